@@ -1,0 +1,113 @@
+"""What happens between ADMM's supersteps: retuning, checking, and deciding to stop."""
+
+import math
+from typing import Any
+
+from ..program import Run
+from .steps import AuditSubproblems, AuditVariables, Average, Fields, Solve, SolveAndRetune, Start
+
+# Residuals this far below the tolerance usually satisfy the global check at the first try.
+_SETTLED_PER_TOLERANCE = 1 / 200
+_TIGHTENING = 4
+_FINEST_RESIDUAL = 1e-15
+# Retuning thins out, so that ADMM gets ever longer stretches with fixed penalties.
+_RETUNE_PERIOD, _RETUNE_GROWTH = 5, 1.1
+# A check costs a sweep. It comes when all have settled, and on this schedule if some never do.
+_CHECK_PERIOD, _CHECK_GROWTH = 100, 1.25
+_NEARLY_ASLEEP = 0.02
+_ROUNDING = 1e-14
+# Constraints that conflict by less than this, relative to their size, are taken as rounded.
+_SMALLEST_CONFLICT = 1e-7
+
+
+class ConsensusADMM(Fields):
+    """Stops when a global check certifies the answer, once the vertices have settled.
+
+    Both convergence modes stop by that one rule. They differ in whether a settled vertex sleeps.
+    """
+
+    steps = (Solve, Average)
+    extra_steps = (Start, SolveAndRetune, AuditSubproblems, AuditVariables)
+    grouped_by = "kind"
+    outputs = ("value",)
+
+    def __init__(self, tol: float, negligible: float, local: bool, **values: Any) -> None:
+        """An objective under `negligible` is compared with that, and not with itself."""
+        super().__init__(**values)
+        self.tol, self.negligible, self.local = tol, negligible, local
+        self.next_retune, self.next_check = _RETUNE_PERIOD, _CHECK_PERIOD
+        self.settled = self.certified_before = False
+        self.awake = 0
+        self.audit: dict[str, float] = {}
+        self._settle_below(tol * _SETTLED_PER_TOLERANCE)
+
+    def between(self, run: Run) -> None:
+        if run.step is None:
+            run.then(Start)
+        elif run.step is Start:
+            self._continue(run)
+        elif run.step in (Solve, SolveAndRetune):
+            self.awake = run.updates
+            run.then(Average)
+        elif run.step is Average:
+            primal, dual = (max(run.totals[f"{n}_residual"], 0.0) for n in ("primal", "dual"))
+            run.report.update(primal_residual=primal, dual_residual=dual)
+            self.settled = max(primal, dual) <= self.threshold
+            self._continue(run)
+        elif run.step is AuditSubproblems:
+            self.audit = dict(run.totals)
+            run.then(AuditVariables)
+        else:
+            self._judge(run)
+
+    def _continue(self, run: Run) -> None:
+        if self.settled or run.limit or run.iteration >= self.next_check:
+            run.then(AuditSubproblems)
+        else:
+            self._iterate(run)
+
+    def _iterate(self, run: Run) -> None:
+        coming = run.iteration + 1
+        self.retuning = coming >= self.next_retune
+        if self.retuning:
+            self.next_retune = max(coming + _RETUNE_PERIOD, int(coming * _RETUNE_GROWTH))
+        run.then(SolveAndRetune if self.retuning else Solve)
+
+    def _judge(self, run: Run) -> None:
+        audit, objective = self.audit, self.audit["objective"]
+        dual = audit["dual_objective"] + run.totals["dual_objective"]
+        bound = max(dual - _ROUNDING * audit["dual_magnitude"], 0.0)
+        violation = max(audit["max_violation"], 0.0)
+        run.report.update(
+            objective=objective, lower_bound=min(bound, objective), max_violation=violation
+        )
+        allowed = self.tol * max(min(bound, objective), self.negligible)
+        allowed += 2 * _ROUNDING * audit["dual_magnitude"]
+        # A point that breaks constraints can score below the optimum, by about their cost.
+        optimal = max(abs(objective - bound), audit["violation_cost"]) <= allowed
+        certified = optimal and violation <= self.tol
+        conflict = audit["conflict"] + run.totals["conflict"]
+
+        if not math.isfinite(objective + dual + audit["violation_cost"]):
+            run.stop("numerical_error")
+        elif conflict > _SMALLEST_CONFLICT * audit["conflict_magnitude"]:
+            run.stop("infeasible")
+        elif certified and (self.settled or self.certified_before or run.limit):
+            run.stop("converged")
+        elif run.limit:
+            run.stop(run.limit)
+        elif self.settled and self.threshold <= _FINEST_RESIDUAL:
+            run.stop("numerical_error")
+        else:
+            # After a certificate, stragglers get until the next check to settle.
+            self.certified_before |= certified
+            self.next_check = max(run.iteration + _CHECK_PERIOD, int(run.iteration * _CHECK_GROWTH))
+            nearly_asleep = self.awake <= _NEARLY_ASLEEP * run.sizes[0]
+            if not certified and (self.settled or (nearly_asleep and not optimal)):
+                self._settle_below(self.threshold / _TIGHTENING)
+                run.wake_all("left")
+            self._iterate(run)
+
+    def _settle_below(self, threshold: float) -> None:
+        self.threshold = max(threshold, _FINEST_RESIDUAL)
+        self.sleep_below = self.threshold if self.local else -1.0

@@ -1,0 +1,207 @@
+"""The problems that consensus ADMM solves."""
+
+import operator
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import INDEX_LIMIT, Array
+from ..errors import InputError
+from ..graph import check_offsets
+from ..native.kernel import kernel
+
+HINGE, SQUARED_HINGE, INEQUALITY, EQUALITY = range(4)
+KindName = Literal["hinge", "squared_hinge", "inequality", "equality"]
+_KINDS = {
+    "hinge": HINGE,
+    "squared_hinge": SQUARED_HINGE,
+    "inequality": INEQUALITY,
+    "equality": EQUALITY,
+}
+# Products and squares of numbers within this range stay finite and normal.
+LARGEST, SMALLEST = 1e50, 1e-50
+# A constraint of no variables that is off by less than this is rounding.
+_ROUNDING = 1e-12
+
+
+class Terms(NamedTuple):
+    """Term `t` has the value `constants[t] + sum(coefficients[k] * x[variables[k]])`."""
+
+    kinds: Array
+    weights: Array
+    constants: Array
+    offsets: Array
+    variables: Array
+    coefficients: Array
+
+
+class HingeProblem:
+    """Minimise a sum of terms over variables in [0, 1].
+
+    With `r` for a term's linear expression, its kind means:
+
+        hinge           weight * max(r, 0)
+        squared_hinge   weight * max(r, 0)**2
+        inequality      r <= 0
+        equality        r == 0
+    """
+
+    def __init__(self, variables: int) -> None:
+        self.variables = operator.index(variables)
+        if not 0 <= variables <= INDEX_LIMIT:
+            raise InputError(f"a problem has between 0 and {INDEX_LIMIT:,} variables")
+        dtypes = (np.uint8, float, float, np.int32, np.int32, float)
+        self._terms = Terms(*(np.zeros(1, dtype) for dtype in dtypes))
+        self._count = self._entries = 0
+
+    def __len__(self) -> int:
+        return self._count
+
+    def add(
+        self,
+        kind: KindName,
+        variables: ArrayLike,
+        coefficients: ArrayLike,
+        constants: ArrayLike = 0.0,
+        *,
+        weights: ArrayLike = 1.0,
+        offsets: ArrayLike | None = None,
+    ) -> int:
+        """Add a term for each row of `variables`, and return how many of them can ever matter.
+
+        For terms of different lengths give `variables` flat, cut into rows by `offsets`. The
+        variable -1 pads a row. The other arguments broadcast.
+        """
+        if kind not in _KINDS:
+            raise InputError(f"a term's kind is one of {', '.join(_KINDS)}, not {kind!r}")
+        indices = np.asarray(variables)
+        if indices.ndim != (2 if offsets is None else 1):
+            raise InputError("variables must be a matrix, or a vector with offsets")
+        if indices.size and not (
+            indices.dtype.kind in "iu" and -1 <= indices.min() <= indices.max() < self.variables
+        ):
+            raise InputError(f"variables must be integers below {self.variables}")
+        if offsets is None:
+            offsets = np.arange(len(indices) + 1) * indices.shape[1]
+        bounds = np.ascontiguousarray(offsets, np.int64)
+        check_offsets(bounds, indices.size)
+        rows = len(bounds) - 1
+        factors = _numbers(coefficients, indices.shape, "coefficients", -LARGEST)
+        constants = _numbers(constants, (rows,), "constants", -LARGEST)
+        weights = _numbers(weights, (rows,), "weights", 0.0)
+
+        self._make_room(self._count + rows, self._entries + indices.size)
+        before = self._count
+        self._count = _append(
+            *self._terms,
+            self._count,
+            _KINDS[kind],
+            weights,
+            constants,
+            bounds,
+            np.ascontiguousarray(indices, np.int32).ravel(),
+            factors,
+            np.full(self.variables if np.diff(bounds).max(initial=0) > 8 else 0, -1, np.int32),
+        )
+        self._entries = int(self._terms.offsets[self._count])
+        return self._count - before
+
+    def _stored(self) -> Terms:
+        lengths = self._lengths(self._count, self._entries)
+        return Terms(*(array[:n] for array, n in zip(self._terms, lengths, strict=True)))
+
+    @staticmethod
+    def _lengths(count: int, entries: int) -> tuple[int, ...]:
+        return count, count, count, count + 1, entries, entries
+
+    def _make_room(self, count: int, entries: int) -> None:
+        if max(count, entries) > INDEX_LIMIT:
+            raise InputError(f"a problem holds at most {INDEX_LIMIT:,} coefficients")
+        arrays = []
+        for array, used, needed in zip(
+            self._terms, self._stored(), self._lengths(count, entries), strict=True
+        ):
+            if len(array) < needed:
+                array = np.empty(4 * needed, array.dtype)  # pages cost nothing until written
+                array[: len(used)] = used
+            arrays.append(array)
+        self._terms = Terms(*arrays)
+
+
+def _numbers(values: ArrayLike, shape: tuple[int, ...], name: str, lowest: float) -> Array:
+    """Flatten, but leave a value or a row that repeats unrepeated: `_append` cycles through it."""
+    array = np.asarray(values, float)
+    if array.size and not lowest <= array.min() <= array.max() <= LARGEST:
+        raise InputError(f"{name} must lie between {lowest:g} and {LARGEST:g}")
+    try:
+        whole = np.broadcast_to(array, shape)
+    except ValueError:
+        raise InputError(f"{name} have shape {array.shape}, which does not fit {shape}") from None
+    return np.ascontiguousarray(array if array.ndim < 2 else whole).ravel()
+
+
+@kernel
+def _append(
+    kinds: Array,
+    weights: Array,
+    constants: Array,
+    offsets: Array,
+    variables: Array,
+    coefficients: Array,
+    count: int,
+    kind: int,
+    new_weights: Array,
+    new_constants: Array,
+    new_offsets: Array,
+    new_variables: Array,
+    new_coefficients: Array,
+    last_seen: Array,
+) -> int:
+    """Add up repeated variables, and leave out zeros and terms that hold everywhere."""
+    cycle = 0
+    for row in range(len(new_offsets) - 1):
+        start = end = offsets[count] + 0
+        for entry in range(new_offsets[row], new_offsets[row + 1]):
+            variable, coefficient = new_variables[entry], new_coefficients[cycle]
+            cycle = 0 if cycle + 1 == len(new_coefficients) else cycle + 1
+            if variable < 0:
+                continue
+            place = _find(variable, variables, start, end, last_seen)
+            if place == end:
+                variables[end], coefficients[end] = variable, 0.0
+                end += 1
+            coefficients[place] += coefficient
+
+        kept = start
+        highest = constant = new_constants[min(row, len(new_constants) - 1)]
+        for place in range(start, end):
+            if abs(coefficients[place]) > SMALLEST:
+                variables[kept], coefficients[kept] = variables[place], coefficients[place]
+                highest += max(coefficients[place], 0.0)
+                kept += 1
+        weight = new_weights[min(row, len(new_weights) - 1)] if kind < INEQUALITY else 0.0
+        if kind < INEQUALITY:
+            matters = highest > 0 and weight > SMALLEST
+        elif kind == INEQUALITY:
+            matters = highest > _ROUNDING * (kept == start)
+        else:
+            matters = kept > start or abs(constant) > _ROUNDING
+        if matters:
+            kinds[count], weights[count], constants[count] = kind, weight, constant
+            count += 1
+            offsets[count] = kept
+    return count
+
+
+def _find(variable: int, variables: Array, start: int, end: int, last_seen: Array) -> int:
+    """Its place in the row, or `end`. Long rows use `last_seen` in place of a search."""
+    if len(last_seen):
+        place: int = last_seen[variable] + 0
+        if not (start <= place < end and variables[place] == variable):
+            place = last_seen[variable] = end
+        return place
+    for place in range(start, end):
+        if variables[place] == variable:
+            return place
+    return end

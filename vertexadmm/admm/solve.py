@@ -1,0 +1,102 @@
+"""Solve a `HingeProblem` on the engine."""
+
+from dataclasses import dataclass
+from typing import Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..engine.run import Result, Settings, run
+from ..errors import InputError
+from ..graph import Graph
+from ..native.kernel import kernel
+from .control import ConsensusADMM
+from .problem import HINGE, INEQUALITY, HingeProblem
+
+DEFAULT_TOLERANCE = 2e-4
+DEFAULT_MAX_ITER = 50_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution(Result):
+    """The last iterate, and what the global check found there."""
+
+    @property
+    def values(self) -> Array:
+        return self.fields["value"]
+
+    @property
+    def objective(self) -> float:
+        return self.report["objective"]
+
+    @property
+    def lower_bound(self) -> float:
+        """No point that meets the constraints scores less."""
+        return self.report["lower_bound"]
+
+    @property
+    def max_violation(self) -> float:
+        return self.report["max_violation"]
+
+
+def solve(
+    problem: HingeProblem,
+    *,
+    tol: float | None = None,
+    convergence: Literal["local", "global"] = "local",
+    start: ArrayLike = 0.5,
+    **settings: Unpack[Settings],
+) -> Solution:
+    """Minimise, until the relative gap to the lower bound and every violation are within `tol`.
+
+    With local convergence, settled vertices sleep. A variable in no term keeps its `start`.
+    """
+    tol = DEFAULT_TOLERANCE if tol is None else tol
+    if not 0 < tol < 1:
+        raise InputError(f"tol must be above 0 and below 1, not {tol}")
+    if convergence not in ("local", "global"):
+        raise InputError(f"convergence is 'local' or 'global', not {convergence!r}")
+    start = np.asarray(start, float)
+    if not ((start >= 0) & (start <= 1)).all():
+        raise InputError("start must lie between 0 and 1")
+    if settings.get("max_iter") is None:
+        settings["max_iter"] = DEFAULT_MAX_ITER
+
+    terms = problem._stored()
+    scales = np.array([0.0, np.inf])
+    _measure_losses(terms.kinds, terms.weights, terms.offsets, terms.coefficients, scales)
+    stiffness, lightest = scales if scales[0] else (problem.variables or 1, 1.0)
+    program = ConsensusADMM(
+        tol,
+        negligible=1e-6 * float(lightest),
+        local=convergence == "local",
+        # A constraint starts as stiff as all the losses on an average variable together.
+        constraint_penalty=stiffness / max(problem.variables, 1),
+        kind=terms.kinds,
+        weight=terms.weights,
+        constant=terms.constants,
+        coefficient=terms.coefficients,
+        value=start,
+        announced=start,
+        value_when_tuned=start,
+    )
+    graph = Graph.from_adjacency(terms.offsets, terms.variables, problem.variables)
+    return Solution(**vars(run(program, graph, **settings)))
+
+
+@kernel
+def _measure_losses(
+    kinds: Array, weights: Array, offsets: Array, coefficients: Array, scales: Array
+) -> None:
+    """Sum the losses' natural penalties over their edges, and find the lightest."""
+    stiffness, lightest = scales[0], scales[1]
+    for term in range(len(kinds)):
+        if kinds[term] < INEQUALITY and offsets[term] < offsets[term + 1]:
+            scale = 0.0
+            for entry in range(offsets[term], offsets[term + 1]):
+                scale += coefficients[entry] ** 2 / 2
+            penalty = weights[term] * (np.sqrt(scale) if kinds[term] == HINGE else scale)
+            stiffness += penalty * (offsets[term + 1] - offsets[term])
+            lightest = min(lightest, penalty)
+    scales[0], scales[1] = stiffness, lightest

@@ -1,0 +1,229 @@
+"""Consensus ADMM as vertex programs: subproblems on the left, variables on the right.
+
+It is in Douglas-Rachford form, where one number for each edge, m = x + multiplier / penalty, is
+the whole state. With z for the consensus values:
+
+    x = prox(2z - m)        m += relaxation * (x - z)        z = clip(weighted mean of m)
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..program import Aggregator, CachedGather, EdgeField, Parameter, Program, VertexField
+from .problem import EQUALITY, HINGE, INEQUALITY, SQUARED_HINGE
+
+RELAXATION = 1.6
+# Retuning moves a penalty by at most the first factor, and never further than the second.
+_RETUNE_STEP, _PENALTY_RANGE = 2.0, 1e4
+# The ratio of movement to multiplier change that retuning aims for, and what counts as still.
+_BALANCE, _STILL = 1.5, 1e-10
+
+
+class Fields(Program):
+    kind = VertexField(np.uint8, side="left")
+    weight = VertexField(side="left")
+    constant = VertexField(side="left")
+    penalty = VertexField(side="left")
+    #: The slope of the subproblem's loss. An edge's multiplier is -slope * coefficient.
+    slope = VertexField(side="left")
+    slope_when_tuned = VertexField(side="left")
+
+    coefficient = EdgeField()
+    state = EdgeField()
+
+    value = VertexField(side="right")
+    #: The value with which the variable last woke its subproblems, so that drift adds up.
+    announced = VertexField(side="right")
+    value_when_tuned = VertexField(side="right")
+    weighted_states = CachedGather(side="right", beside=value)
+    penalties = CachedGather(side="right")
+    gradient = CachedGather(side="right")
+    constraint_gradient = CachedGather(side="right")
+
+    #: A vertex whose residual is at most this sleeps. A negative one keeps all awake.
+    sleep_below = Parameter(0.0)
+    constraint_penalty = Parameter(1.0)
+    retuning = Parameter(False)
+
+    primal_residual = Aggregator("max")
+    dual_residual = Aggregator("max")
+    objective = Aggregator()
+    max_violation = Aggregator("max")
+    violation_cost = Aggregator()
+    dual_objective = Aggregator()
+    dual_magnitude = Aggregator()
+    conflict = Aggregator()
+    conflict_magnitude = Aggregator()
+
+    def natural_penalty(self, v: Any, norm_squared: float) -> float:
+        """In proportion to the loss, so that the scale of weights and coefficients is immaterial."""
+        if self.kind[v] >= INEQUALITY:
+            return self.constraint_penalty
+        scale = norm_squared / 2 if norm_squared > 0 else 1.0
+        penalty: float = self.weight[v] * (math.sqrt(scale) if self.kind[v] == HINGE else scale)
+        return penalty
+
+    def best_slope(self, v: Any, residual: float, norm_squared: float) -> float:
+        """The prox, for a point at which the subproblem's expression equals `residual`."""
+        kind, penalty, weight = self.kind[v], self.penalty[v], self.weight[v]
+        if kind == SQUARED_HINGE:
+            stiffness = 2 * weight
+            slope = max(residual, 0.0) * penalty * stiffness / (norm_squared * stiffness + penalty)
+        elif norm_squared == 0:
+            slope = weight
+        elif kind == EQUALITY:
+            slope = residual * penalty / norm_squared
+        else:
+            slope = max(residual, 0.0) * penalty / norm_squared
+            if kind == HINGE:
+                slope = min(slope, weight)
+        return float(slope)
+
+
+class Start(Fields):
+    """Give each subproblem its penalty, and fill the variables' cached gathers."""
+
+    side = "left"
+    visits_all = True
+
+    def gather(self, v: Any, edge: Any, other: Any) -> Any:
+        return self.coefficient[edge] ** 2
+
+    def apply(self, v: Any, norm_squared: float) -> None:
+        self.penalty[v] = self.natural_penalty(v, norm_squared)
+
+    def scatter(self, v: Any, edge: Any, other: Any, outcome: None) -> None:
+        self.state[edge] = self.value[other]
+        self.weighted_states.send(other, self.penalty[v] * self.value[other])
+        self.penalties.send(other, self.penalty[v])
+
+
+class Solve(Fields):
+    """The first superstep of an iteration: each subproblem takes its prox."""
+
+    side = "left"
+
+    def gather(self, v: Any, edge: Any, other: Any) -> Any:
+        coefficient = self.coefficient[edge]
+        return coefficient * (2 * self.value[other] - self.state[edge]), coefficient**2
+
+    def apply(self, v: Any, total: Any) -> Any:
+        slope = self.slope[v] = self.best_slope(v, self.constant[v] + total[0], total[1])
+        return slope / self.penalty[v], self.penalty[v]
+
+    def scatter(self, v: Any, edge: Any, other: Any, outcome: Any) -> None:
+        distance, penalty = outcome
+        change = RELAXATION * self.disagreement(v, edge, other, distance)
+        self.state[edge] += change
+        self.weighted_states.send(other, penalty * change)
+
+    def disagreement(self, v: Any, edge: Any, other: Any, distance: float) -> Any:
+        """x - z on one edge. It keeps the subproblem awake: its multiplier has yet to move."""
+        gap = self.value[other] - self.state[edge] - distance * self.coefficient[edge]
+        self.primal_residual.add(abs(gap))
+        self.wake(v, abs(gap) > self.sleep_below)
+        return gap
+
+
+class SolveAndRetune(Solve):
+    """Solve, then move each subproblem's own penalty towards what it has needed of late.
+
+    One whose multiplier moves more than its variables gets stiffer. One that is slack, and would
+    only hold its variables back, gets softer.
+    """
+
+    def gather(self, v: Any, edge: Any, other: Any) -> Any:
+        coefficient, value = self.coefficient[edge], self.value[other]
+        movement = value - self.value_when_tuned[other]
+        return coefficient * (2 * value - self.state[edge]), coefficient**2, movement**2
+
+    def apply(self, v: Any, total: Any) -> Any:
+        expression, norm_squared, movement_squared = total
+        penalty = self.penalty[v]
+        slope = self.best_slope(v, self.constant[v] + expression, norm_squared)
+        change = abs(slope - self.slope_when_tuned[v]) * math.sqrt(norm_squared) / penalty
+        factor = math.sqrt((_BALANCE * change + _STILL) / (math.sqrt(movement_squared) + _STILL))
+        retuned = penalty * min(max(factor, 1 / _RETUNE_STEP), _RETUNE_STEP)
+        natural = self.natural_penalty(v, norm_squared)
+        retuned = min(max(retuned, natural / _PENALTY_RANGE), natural * _PENALTY_RANGE)
+        self.slope[v] = self.slope_when_tuned[v] = slope
+        self.penalty[v] = retuned
+        return slope / penalty, penalty, retuned
+
+    def scatter(self, v: Any, edge: Any, other: Any, outcome: Any) -> None:
+        distance, penalty, retuned = outcome
+        value, before = self.value[other], self.state[edge]
+        after = before + RELAXATION * self.disagreement(v, edge, other, distance)
+        after = value + (after - value) * (penalty / retuned)  # the multiplier stays as it is
+        self.state[edge] = after
+        self.weighted_states.send(other, retuned * after - penalty * before)
+        self.penalties.send(other, retuned - penalty)
+
+
+class Average(Fields):
+    """The second superstep: each variable averages, and wakes its subproblems if it has moved."""
+
+    side = "right"
+
+    def apply(self, v: Any) -> Any:
+        before, penalties = self.value[v], self.penalties[v]
+        value = before if penalties == 0 else min(max(self.weighted_states[v] / penalties, 0.0), 1.0)
+        self.value[v] = value
+        if self.retuning:
+            self.value_when_tuned[v] = before
+        self.dual_residual.add(abs(value - before))
+        moved = abs(value - self.announced[v]) > self.sleep_below
+        self.announced[v] = value if moved else self.announced[v]
+        return moved
+
+
+class AuditSubproblems(Fields):
+    """The global check, which trusts no cached or sleeping state.
+
+    Any slopes give a lower bound on the optimum: the minimum of the Lagrangian over the box.
+    Likewise, if some combination of the constraints is positive all over the box, they conflict.
+    """
+
+    side = "left"
+    visits_all = True
+
+    def gather(self, v: Any, edge: Any, other: Any) -> Any:
+        coefficient = self.coefficient[edge]
+        return coefficient * self.value[other], coefficient**2, abs(coefficient)
+
+    def apply(self, v: Any, total: Any) -> Any:
+        kind, weight, slope, constant = self.kind[v], self.weight[v], self.slope[v], self.constant[v]
+        excess = constant + total[0] if kind == EQUALITY else max(constant + total[0], 0.0)
+        share = 0.0
+        if kind == HINGE:
+            self.objective.add(weight * excess)
+        elif kind == SQUARED_HINGE:
+            self.objective.add(weight * excess**2)
+            self.dual_objective.add(-slope * (slope / (4 * weight)))
+        else:
+            self.max_violation.add(abs(excess))
+            self.violation_cost.add(abs(slope * excess))
+            # On an infeasible problem the multipliers run away in this direction.
+            share = excess * self.penalty[v] / (total[1] if total[1] > 0 else 1.0)
+            self.conflict.add(share * constant)
+            self.conflict_magnitude.add(abs(share) * (abs(constant) + total[2]))
+        self.dual_objective.add(slope * constant)
+        self.dual_magnitude.add(abs(slope) * (abs(constant) + total[2]))
+        return slope, share
+
+    def scatter(self, v: Any, edge: Any, other: Any, outcome: Any) -> None:
+        self.gradient.send(other, outcome[0] * self.coefficient[edge])
+        self.constraint_gradient.send(other, outcome[1] * self.coefficient[edge])
+
+
+class AuditVariables(Fields):
+    """Finish both minima: a variable goes to 1 where its gradient is negative, else to 0."""
+
+    side = "right"
+
+    def apply(self, v: Any) -> None:
+        self.dual_objective.add(min(self.gradient[v], 0.0))
+        self.conflict.add(min(self.constraint_gradient[v], 0.0))
+        self.gradient[v] = self.constraint_gradient[v] = 0.0

@@ -1,0 +1,79 @@
+"""The array type that the package passes around, and small operations on it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .native.kernel import kernel
+
+Array = NDArray[Any]
+
+# Vertices and edges are numbered in 32 bits: narrow indices halve the memory traffic.
+INDEX_LIMIT = 2**31 - 2**10
+
+
+def sort_by_key(keys: Array, buckets: int) -> tuple[Array, Array]:
+    """Counting sort. Return the stable order of `keys`, and where each bucket starts in it."""
+    starts = np.zeros(buckets + 2, np.int32)
+    order = np.empty(len(keys), np.int32)
+    _sort_by_key(np.asarray(keys, np.int32), starts, order)
+    return order, starts[:-1]
+
+
+def transpose(
+    offsets: Array, targets: Array, columns: int, *, with_edges: bool = False
+) -> tuple[Array, Array, Array]:
+    """Turn adjacency lists around. Return offsets, sources and, if asked, the edge numbers."""
+    starts = np.zeros(columns + 2, np.int32)
+    sources = np.empty(len(targets), np.int32)
+    edges = np.empty(len(targets) if with_edges else 0, np.int32)
+    _transpose(offsets, targets, starts, sources, edges)
+    return starts[:-1], sources, edges
+
+
+def take(values: Array, indices: Array) -> Array:
+    """Return `values[indices]` without first widening the indices, as numpy would."""
+    values = np.ascontiguousarray(values)
+    taken = np.empty(len(indices), values.dtype)
+    if values.itemsize == 8:
+        _take(values.view(np.int64), indices, taken.view(np.int64))
+    elif values.itemsize == 4:
+        _take(values.view(np.int32), indices, taken.view(np.int32))
+    else:
+        np.take(values, indices, out=taken, mode="clip")
+    return taken
+
+
+def _bucket_cursors(keys: Array, starts: Array) -> None:
+    # Shifted by one place, so that filling the buckets turns the cursors into the starts.
+    for key in keys:
+        starts[key + 2] += 1
+    for bucket in range(2, len(starts)):
+        starts[bucket] += starts[bucket - 1]
+
+
+@kernel
+def _sort_by_key(keys: Array, starts: Array, order: Array) -> None:
+    _bucket_cursors(keys, starts)
+    for item in range(len(keys)):
+        order[starts[keys[item] + 1]] = item
+        starts[keys[item] + 1] += 1
+
+
+@kernel
+def _transpose(offsets: Array, targets: Array, starts: Array, sources: Array, edges: Array) -> None:
+    _bucket_cursors(targets, starts)
+    for source in range(len(offsets) - 1):
+        for edge in range(offsets[source], offsets[source + 1]):
+            place = starts[targets[edge] + 1]
+            starts[targets[edge] + 1] = place + 1
+            sources[place] = source
+            if len(edges):
+                edges[place] = edge
+
+
+@kernel
+def _take(values: Array, indices: Array, taken: Array) -> None:
+    for place in range(len(indices)):
+        taken[place] = values[indices[place]]

@@ -1,0 +1,1 @@
+"""Compiles a program, cuts a graph into shards, and runs supersteps on them."""

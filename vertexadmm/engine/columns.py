@@ -1,0 +1,222 @@
+"""LLVM code for reaching a program's state, and intrinsics that move it to and from messages.
+
+Compiled code carries a frame: a few words on the stack, which the optimiser turns into
+registers. It holds the table's address, whether `v` stays awake, and the aggregators.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.numpy_support import as_dtype
+
+from ..program import identity
+from .layout import AWAKE_SLOT, Layout, Place
+
+WORD = ir.IntType(64)
+FRAME = types.voidptr
+STAYS_AWAKE = 1
+FIRST_AGGREGATOR = 2
+
+
+class Column(NamedTuple):
+    """A value of a numba type for each vertex or edge. See `layout.Place`."""
+
+    value_type: Any
+    slot: int
+    stride: int
+    offset: int = 0
+    combine: str | None = None
+
+    @classmethod
+    def of(cls, place: Place) -> "Column":
+        value_type = from_dtype(np.dtype(place.dtype))
+        return cls(value_type, place.slot, place.stride, place.offset, place.combine)
+
+
+class Emitter:
+    """Writes instructions that work on a frame."""
+
+    def __init__(self, context: Any, builder: Any, frame: Any) -> None:
+        self.context, self.builder, self.frame = context, builder, frame
+
+    def frame_word(self, index: int, kind: Any = WORD) -> Any:
+        words = self.builder.bitcast(self.frame, WORD.as_pointer())
+        return self.builder.bitcast(self.builder.gep(words, [WORD(index)]), kind.as_pointer())
+
+    def table_pointer(self, slot: int, kind: Any = WORD) -> Any:
+        address = self.builder.add(self.builder.load(self.frame_word(0)), WORD(8 * slot))
+        return self.builder.inttoptr(address, kind.as_pointer())
+
+    def table_value(self, slot: int, kind: Any = WORD) -> Any:
+        # Invariant, or every store to a field would force the addresses to be read again.
+        value = self.builder.load(self.table_pointer(slot, kind))
+        value.set_metadata("invariant.load", self.builder.module.add_metadata([]))
+        return value
+
+    def pointer(self, column: Column, index: Any) -> Any:
+        start = self.builder.inttoptr(self.table_value(column.slot), cgutils.voidptr_t)
+        offset = self.builder.add(self.builder.mul(index, WORD(column.stride)), WORD(column.offset))
+        kind = self.context.get_data_type(column.value_type)
+        return self.builder.bitcast(self.builder.gep(start, [offset]), kind.as_pointer())
+
+    def read(self, column: Column, index: Any) -> Any:
+        return self.context.unpack_value(
+            self.builder, column.value_type, self.pointer(column, index)
+        )
+
+    def write(self, column: Column, index: Any, value: Any) -> None:
+        self.context.pack_value(self.builder, column.value_type, value, self.pointer(column, index))
+
+    def merge(self, column: Column, index: Any, value: Any) -> None:
+        merged = self.combine(column.combine, column.value_type, self.read(column, index), value)
+        self.write(column, index, merged)
+
+    def wake(self, side: int, vertex: Any, when: Any) -> None:
+        builder = self.builder
+        words = Column(types.int64, AWAKE_SLOT + side, 8)
+        index = builder.lshr(vertex, WORD(6))
+        bit = builder.shl(builder.zext(when, WORD), builder.and_(vertex, WORD(63)))
+        self.write(words, index, builder.or_(self.read(words, index), bit))
+
+    def combine(self, how: str | None, value_type: Any, a: Any, b: Any) -> Any:
+        builder = self.builder
+        if isinstance(value_type, types.BaseTuple):
+            pairs = zip(*(cgutils.unpack_tuple(builder, x) for x in (a, b)), strict=True)
+            parts = [self.combine(how, t, *p) for t, p in zip(value_type, pairs, strict=True)]
+            return self.context.make_tuple(builder, value_type, parts)
+        is_float = isinstance(value_type, types.Float)
+        if how == "sum" and value_type != types.boolean:
+            return builder.fadd(a, b) if is_float else builder.add(a, b)
+        compare = builder.fcmp_ordered if is_float else builder.icmp_unsigned
+        if getattr(value_type, "signed", False):
+            compare = builder.icmp_signed
+        return builder.select(compare("<" if how == "min" else ">", b, a), b, a)
+
+    def identity(self, how: Any, value_type: Any) -> Any:
+        if isinstance(value_type, types.BaseTuple):
+            parts = [self.identity(how, part) for part in value_type]
+            return self.context.make_tuple(self.builder, value_type, parts)
+        return self.context.get_constant(value_type, identity(how, as_dtype(value_type)))
+
+
+def operation(result: Any, arguments: Sequence[Any], emit: Any) -> Any:
+    """An intrinsic `(frame, *arguments) -> result` whose code is `emit(emitter, *values)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value = emit(Emitter(context, builder, values[0]), *values[1:])
+        return context.get_dummy_value() if value is None else value
+
+    typed = result(FRAME, *arguments), generate
+    # numba reads the number of arguments off the function.
+    declarations = (
+        lambda typing_context, frame: typed,
+        lambda typing_context, frame, a: typed,
+        lambda typing_context, frame, a, b: typed,
+        lambda typing_context, frame, a, b, c: typed,
+    )
+    return intrinsic(declarations[len(arguments)])
+
+
+def size_of(value_type: Any) -> int:
+    """The bytes that a value takes in memory."""
+    from numba.core.registry import cpu_target
+
+    context = cpu_target.target_context
+    return int(context.get_abi_sizeof(context.get_data_type(value_type)))
+
+
+def frame_operations(layout: Layout) -> dict[str, Any]:
+    """`open_frame`, `close_frame` and `stays_awake`, as `loops` describes them."""
+    double = ir.DoubleType()
+    totals = list(enumerate((layout.slots[name] for name in layout.aggregators), FIRST_AGGREGATOR))
+
+    @intrinsic
+    def open_frame(typing_context: Any, table: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            words = cgutils.alloca_once(builder, ir.ArrayType(WORD, FIRST_AGGREGATOR + len(totals)))
+            code = Emitter(context, builder, builder.bitcast(words, cgutils.voidptr_t))
+            data = context.make_array(table)(context, builder, values[0]).data
+            builder.store(builder.ptrtoint(data, WORD), code.frame_word(0))
+            builder.store(WORD(0), code.frame_word(STAYS_AWAKE))
+            for index, slot in totals:
+                total = builder.load(code.table_pointer(slot, double))
+                builder.store(total, code.frame_word(index, double))
+            return code.frame
+
+        return FRAME(table), generate
+
+    def close_frame(code: Emitter) -> None:
+        for index, slot in totals:
+            total = code.builder.load(code.frame_word(index, double))
+            code.builder.store(total, code.table_pointer(slot, double))
+
+    def stays_awake(code: Emitter) -> Any:
+        flag = code.builder.load(code.frame_word(STAYS_AWAKE))
+        code.builder.store(WORD(0), code.frame_word(STAYS_AWAKE))
+        return flag
+
+    return {
+        "open_frame": open_frame,
+        "close_frame": operation(types.none, [], close_frame),
+        "stays_awake": operation(types.int64, [], stays_awake),
+    }
+
+
+def prefetch_operation(columns: Sequence[Column]) -> Any:
+    """`prefetch(frame, vertex)`: start loading these columns of a vertex."""
+
+    def prefetch(code: Emitter, vertex: Any) -> None:
+        small = ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, small, small, small])
+        function = cgutils.get_or_insert_function(code.builder.module, shape, "llvm.prefetch.p0")
+        for column in {column.slot: column for column in columns}.values():
+            pointer = code.builder.bitcast(code.pointer(column, vertex), cgutils.voidptr_t)
+            code.builder.call(function, [pointer, small(0), small(3), small(1)])
+
+    return operation(types.none, [types.int64], prefetch)
+
+
+def message_operations(columns: Sequence[Column], *, merging: bool) -> dict[str, Any]:
+    """`pack`, `unpack` and the mailbox counters, for messages that carry these columns.
+
+    Merging messages go from a mirror to its master: the receiver combines them into its own
+    values, and the sender starts again from nothing. Other messages overwrite.
+    """
+    record = types.Tuple([*(column.value_type for column in columns), types.int32])
+
+    def record_at(code: Emitter, address: Any) -> Any:
+        return code.builder.inttoptr(address, code.context.get_data_type(record).as_pointer())
+
+    def pack(code: Emitter, address: Any, vertex: Any, recipient: Any) -> None:
+        values = [code.read(column, vertex) for column in columns]
+        message = code.context.make_tuple(code.builder, record, [*values, recipient])
+        code.context.pack_value(code.builder, record, message, record_at(code, address))
+        for column in columns if merging else ():
+            code.write(column, vertex, code.identity(column.combine, column.value_type))
+
+    def unpack(code: Emitter, address: Any) -> Any:
+        message = code.context.unpack_value(code.builder, record, record_at(code, address))
+        *values, recipient = cgutils.unpack_tuple(code.builder, message)
+        vertex = code.builder.zext(recipient, WORD)
+        for column, value in zip(columns, values, strict=True):
+            (code.merge if merging else code.write)(column, vertex, value)
+        return vertex
+
+    def peek(code: Emitter, address: Any) -> Any:
+        return code.builder.load(code.builder.inttoptr(address, WORD.as_pointer()))
+
+    def poke(code: Emitter, address: Any, value: Any) -> None:
+        code.builder.store(value, code.builder.inttoptr(address, WORD.as_pointer()))
+
+    return {
+        "MESSAGE_BYTES": size_of(record),
+        "pack": operation(types.none, [types.int64, types.int64, types.int32], pack),
+        "unpack": operation(types.int64, [types.int64], unpack),
+        "peek": operation(types.int64, [types.int64], peek),
+        "poke": operation(types.none, [types.int64, types.int64], poke),
+    }

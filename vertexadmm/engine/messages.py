@@ -1,0 +1,77 @@
+"""The loops that fill and empty mailboxes. `build` compiles them for each kind of message.
+
+There is a mailbox for each ordered pair of workers: its length in bytes, then the messages.
+A message is some of a vertex's fields, and the vertex's number on the receiving worker.
+"""
+
+from typing import Any
+
+from ..arrays import Array
+from ..native.primitives import lowest_bit
+from .bitsets import bits_between, unsigned
+
+MESSAGE_BYTES: int
+open_frame: Any
+pack: Any
+unpack: Any
+peek: Any
+poke: Any
+
+HEADER_BYTES = 64
+
+
+def send_to_masters(
+    table: Array, chosen: Array, mailboxes: Array, mirror_starts: Array, master_numbers: Array
+) -> None:
+    """Send a message for each chosen mirror, and drop it from the set."""
+    frame = open_frame(table)
+    first_mirror = mirror_starts[0]
+    for peer in range(len(mailboxes)):
+        start, stop = mirror_starts[peer], mirror_starts[peer + 1]
+        address = mailboxes[peer] + HEADER_BYTES
+        for word in range(start >> 6, (stop + 63) >> 6):
+            bits = bits_between(chosen, word, start, stop)
+            chosen[word] ^= bits
+            while bits:
+                v = word * 64 + lowest_bit(bits)
+                bits &= bits - 1
+                pack(frame, address, v, master_numbers[unsigned(v - first_mirror)])
+                address += MESSAGE_BYTES
+        poke(frame, mailboxes[peer], address - mailboxes[peer])
+
+
+def send_to_mirrors(
+    table: Array,
+    chosen: Array,
+    mailboxes: Array,
+    link_starts: Array,
+    link_bits: Array,
+    link_mirrors: Array,
+) -> None:
+    """Send a message to each mirror of each chosen master. See `shard.Links`."""
+    frame = open_frame(table)
+    words = (len(link_starts) - 1) // len(mailboxes)
+    for peer in range(len(mailboxes)):
+        address = mailboxes[peer] + HEADER_BYTES
+        for word in range(words):
+            bits = chosen[word]
+            if not bits:
+                continue
+            block = peer * words + word
+            for link in range(link_starts[block], link_starts[block + 1]):
+                # Always writing, and advancing only if chosen, beats a mispredicted branch.
+                bit = link_bits[unsigned(link)] & 63
+                pack(frame, address, word * 64 + bit, link_mirrors[unsigned(link)])
+                address += MESSAGE_BYTES * ((bits >> bit) & 1)
+        poke(frame, mailboxes[peer], address - mailboxes[peer])
+
+
+def receive(table: Array, reached: Array, mailboxes: Array) -> None:
+    """Take in every message, in the order of the senders, and add its vertex to the set."""
+    frame = open_frame(table)
+    for mailbox in mailboxes:
+        address, stop = mailbox + HEADER_BYTES, mailbox + peek(frame, mailbox)
+        while address < stop:
+            v = unpack(frame, address)
+            reached[unsigned(v >> 6)] |= 1 << (v & 63)
+            address += MESSAGE_BYTES

@@ -1,0 +1,48 @@
+"""One worker's part of the graph."""
+
+from typing import NamedTuple
+
+from ..arrays import Array
+
+
+class Links(NamedTuple):
+    """Where this shard's masters have mirrors.
+
+    Links are sorted by peer, then by master. `starts[peer * words + word]` is the first link to
+    that peer among the 64 masters of that word.
+    """
+
+    starts: Array
+    #: The master's place in its word.
+    bits: Array
+    #: The mirror's number on the peer.
+    mirrors: Array
+
+
+class Replicas(NamedTuple):
+    """The shard's vertices of one side: masters, then mirrors in the order of their owners."""
+
+    #: Where the mirrors of each owner start. The first is the number of masters.
+    mirror_starts: Array
+    #: For each mirror, its master's number on the owner.
+    master_numbers: Array
+    links: Links
+
+    @property
+    def masters(self) -> int:
+        return int(self.mirror_starts[0])
+
+    @property
+    def size(self) -> int:
+        return int(self.mirror_starts[-1])
+
+
+class Shard(NamedTuple):
+    sides: tuple[Replicas, ...]
+    #: Adjacency lists in local numbers. `targets` is padded for prefetching.
+    offsets: Array
+    targets: Array
+    #: Bounds of the runs of left vertices that agree in kind and degree.
+    groups: Array
+    #: First values of fields, where they differ from vertex to vertex or edge to edge.
+    values: dict[str, Array]

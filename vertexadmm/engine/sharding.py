@@ -1,0 +1,134 @@
+"""Build each worker's shard, and put the workers' results back together."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..arrays import Array, take
+from ..native.kernel import kernel
+from .bitsets import unsigned
+from .layout import EDGES, Layout
+from .loops import PREFETCH_DISTANCE
+from .shard import Links, Replicas, Shard
+from .vertex_cut import SideCut, VertexCut
+
+
+class Sharder:
+    """`values` are fields' first values, in the caller's order of vertices and edges."""
+
+    def __init__(self, cut: VertexCut, layout: Layout, values: Mapping[str, Array]) -> None:
+        self._cut, self._layout, self._values = cut, layout, values
+        self._mirror_starts = [_mirror_starts(side) for side in cut.sides]
+        self._keeps_edges = any(layout.places[name].space == EDGES for name in layout.outputs)
+        self._edges: dict[int, Array] = {}
+
+    def shard(self, part: int) -> Shard:
+        """Safe to call for several parts at once."""
+        cut, graph = self._cut, self._cut.graph
+        held = {space: side.vertices_of(part) for space, side in enumerate(cut.sides)}
+        ends = held[len(cut.sides) - 1]
+        local_numbers = np.empty(graph.sizes[-1], np.int32)
+        local_numbers[ends] = np.arange(len(ends), dtype=np.int32)
+
+        offsets = np.zeros(len(held[0]) + 1, np.int32)
+        if cut.sources_whole:
+            edges = np.empty(_count_edges(graph.offsets, held[0], offsets), np.int32)
+            _list_all_edges(graph.offsets, held[0], offsets, edges)
+        else:
+            edges = np.empty(np.count_nonzero(cut.edge_parts == part), np.int32)
+            _list_own_edges(graph.offsets, held[0], cut.edge_parts, part, offsets, edges)
+        targets = np.zeros(len(edges) + PREFETCH_DISTANCE, np.int32)
+        _renumber(take(graph.targets, edges), local_numbers, targets)
+
+        held[EDGES] = edges if graph._input_order is None else take(graph._input_order, edges)
+        if self._keeps_edges:
+            self._edges[part] = held[EDGES]
+        places = self._layout.places
+        return Shard(
+            sides=tuple(self._replicas(space, part) for space in range(len(cut.sides))),
+            offsets=offsets,
+            targets=targets,
+            groups=cut.groups_of(part),
+            values={name: take(v, held[places[name].space]) for name, v in self._values.items()},
+        )
+
+    def assemble(self, name: str, pieces: Sequence[Array]) -> Array:
+        """Join each part's values of a field (those of its masters, or of its edges)."""
+        place = self._layout.places[name]
+        whole = np.empty(sum(map(len, pieces)), place.dtype)
+        for part, piece in enumerate(pieces):
+            if place.space == EDGES:
+                whole[self._edges[part]] = piece
+            else:
+                whole[self._cut.sides[place.space].masters_of(part)] = piece
+        return whole
+
+    def shared_counts(self) -> Array:
+        """The most messages that one exchange can bring, for each pair of parts."""
+        counts = np.max([np.diff(starts) for starts in self._mirror_starts], axis=0)
+        either_way: Array = np.maximum(counts, counts.T)
+        return either_way
+
+    def _replicas(self, space: int, part: int) -> Replicas:
+        side, starts = self._cut.sides[space], self._mirror_starts[space]
+        owner_starts = np.repeat(side.starts[:-1], np.diff(starts[part]))
+
+        word_starts = np.arange(0, starts[part, 0], 64)
+        link_starts, bits, mirrors, count = [], [], [], 0
+        for peer, places in enumerate(side.mirrors):
+            first, last = starts[peer, part : part + 2]
+            masters = places[first - starts[peer, 0] : last - starts[peer, 0]] - side.starts[part]
+            link_starts.append(count + np.searchsorted(masters, word_starts))
+            bits.append((masters & 63).astype(np.uint8))
+            mirrors.append(np.arange(first, last, dtype=np.int32))
+            count += len(masters)
+        links = Links(
+            np.concatenate([*link_starts, [count]]).astype(np.int32),
+            np.concatenate(bits),
+            np.concatenate(mirrors),
+        )
+        return Replicas(starts[part], side.mirrors[part] - owner_starts, links)
+
+
+def _mirror_starts(side: SideCut) -> Array:
+    """Row `part` is that part's `Replicas.mirror_starts`."""
+    masters = np.diff(side.starts)[:, None]
+    starts: Array = masters + [np.searchsorted(places, side.starts) for places in side.mirrors]
+    return starts.astype(np.int32)
+
+
+@kernel
+def _count_edges(offsets: Array, sources: Array, local_offsets: Array) -> int:
+    count = 0
+    for place in range(len(sources)):
+        v = unsigned(sources[place])
+        count += offsets[v + 1] - offsets[v]
+        local_offsets[place + 1] = count
+    return count
+
+
+@kernel
+def _list_all_edges(offsets: Array, sources: Array, local_offsets: Array, edges: Array) -> None:
+    for place in range(len(sources)):
+        shift = offsets[unsigned(sources[place])] - local_offsets[place]
+        for edge in range(local_offsets[place], local_offsets[place + 1]):
+            edges[unsigned(edge)] = edge + shift
+
+
+@kernel
+def _list_own_edges(
+    offsets: Array, sources: Array, edge_parts: Array, part: int, local_offsets: Array, edges: Array
+) -> None:
+    count = 0
+    for place in range(len(sources)):
+        for edge in range(offsets[sources[place]], offsets[sources[place] + 1]):
+            if edge_parts[edge] == part:
+                edges[count] = edge
+                count += 1
+        local_offsets[place + 1] = count
+
+
+@kernel
+def _renumber(vertices: Array, numbers: Array, renumbered: Array) -> None:
+    for place in range(len(vertices)):
+        renumbered[place] = numbers[unsigned(vertices[place])]

@@ -1,0 +1,276 @@
+"""Teaches numba what `self`, `v`, `edge` and `other` mean inside a vertex program.
+
+Each has a type of its own, so a field can be indexed by nothing else. That makes every access
+safe without a bounds check, and tells the engine exactly what has to reach the mirrors.
+"""
+
+import itertools
+import operator
+from typing import Any, NoReturn
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core.errors import TypingError
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typeconv import Conversion
+from numba.core.typing import signature
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    bound_function,
+    infer_getattr,
+    infer_global,
+)
+from numba.extending import lower_builtin, lower_cast, models, overload_method, register_model
+
+from ..native.compiler import Translator
+from ..program import Program
+from .columns import FIRST_AGGREGATOR, FRAME, STAYS_AWAKE, WORD, Column, Emitter
+from .layout import EDGES, SIDES, Layout, methods_of
+
+_numbers = itertools.count()
+_known_methods: set[str] = set()
+_SCALARS = (types.Boolean, types.Integer, types.Float)
+
+
+class Scope:
+    """One phase of one step: what it may touch, and a record of what it does touch."""
+
+    def __init__(self, layout: Layout, step: type[Program], phase: str) -> None:
+        self.layout, self.step, self.phase = layout, step, phase
+        self.number = next(_numbers)
+        self.spaces = {"v": SIDES[step.side], "other": layout.other_side(step), "edge": EDGES}
+        translate = Translator()
+        self.methods = {name: translate(method) for name, method in methods_of(step).items()}
+        for name in self.methods.keys() - _known_methods:
+            _declare_method(name)
+        self.complaint: str | None = None
+        self.reads: set[tuple[str, str]] = set()  # field and role
+        self.writes: set[str] = set()
+        self.sends: set[str] = set()
+        self.wakes: set[str] = set()  # roles
+        self.aggregators: set[str] = set()
+        self.parameters: set[str] = set()
+
+    def refuse(self, complaint: str) -> NoReturn:
+        # numba buries the message among its candidates, so it is kept here too.
+        self.complaint = complaint
+        raise TypingError(complaint)
+
+    def column(self, name: str, index: Any) -> Column:
+        """The field `name`, if `index` may be used on it."""
+        if name not in self.layout.places:
+            self.refuse(f"{name} is an aggregator; use self.{name}.add(value)")
+        place = self.layout.places[name]
+        if not isinstance(index, Handle):
+            self.refuse(f"self.{name} is indexed by v, other or edge, not by {index}")
+        if self.spaces[index.role] != place.space:
+            self.refuse(f"{index.role} has no field {name}")
+        return Column.of(place)
+
+
+class Handle(types.Type):
+    """The type of `v`, of `other` or of `edge`."""
+
+    def __init__(self, role: str) -> None:
+        self.role = role
+        super().__init__(role)
+
+    def can_convert_from(self, typing_context: Any, source: Any) -> Any:
+        return Conversion.unsafe if isinstance(source, types.Integer) else None
+
+
+class View(types.Type):
+    """The type of `self`. Its value is the frame."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        super().__init__(f"{scope.step.__name__}_{scope.number}")
+
+    def can_convert_from(self, typing_context: Any, source: Any) -> Any:
+        return Conversion.unsafe if source == FRAME else None
+
+
+class Member(types.Type):
+    """The type of `self.name`, for a field or an aggregator. Its value is the frame."""
+
+    def __init__(self, scope: Scope, member: str) -> None:
+        self.scope, self.member = scope, member
+        super().__init__(f"{scope.step.__name__}_{scope.number}.{member}")
+
+
+register_model(View)(models.OpaqueModel)
+register_model(Member)(models.OpaqueModel)
+
+
+@register_model(Handle)
+class _HandleModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, handle: Handle) -> None:
+        super().__init__(manager, handle, WORD)
+
+
+@lower_cast(types.Integer, Handle)
+def _to_handle(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return value if value.type == WORD else builder.zext(value, WORD)
+
+
+@lower_cast(FRAME, View)
+def _to_view(context: Any, builder: Any, source: Any, target: Any, value: Any) -> Any:
+    return value
+
+
+def _declare_method(name: str) -> None:
+    _known_methods.add(name)
+
+    options = {"forceinline": True, "_nrt": False}
+
+    @overload_method(View, name, jit_options=options, strict=False)
+    def call(view: Any, *arguments: Any) -> Any:
+        method = view.scope.methods.get(name)
+        return method and (lambda view, *arguments: method(view, *arguments))
+
+
+@infer_getattr
+class _ViewAttributes(AttributeTemplate):
+    key = View
+
+    def generic_resolve(self, view: View, name: str) -> Any:
+        layout = view.scope.layout
+        if name in layout.parameters:
+            return from_dtype(np.dtype(layout.parameters[name]))
+        if name in layout.slots:
+            return Member(view.scope, name)
+        if name not in view.scope.methods:
+            view.scope.refuse(f"self.{name} is not a field, vx.Parameter, aggregator or method")
+        return None
+
+    @bound_function("vertexadmm.wake")
+    def resolve_wake(self, view: View, arguments: Any, keywords: Any) -> Any:
+        if view.scope.phase == "gather":
+            view.scope.refuse("gather cannot wake a vertex; do it in apply or scatter")
+        if keywords or len(arguments) not in (1, 2) or arguments[0] not in _VERTICES:
+            view.scope.refuse("write self.wake(vertex) or self.wake(vertex, condition)")
+        return signature(types.none, arguments[0], *[types.boolean][: len(arguments) - 1])
+
+
+_VERTICES = (Handle("v"), Handle("other"))
+
+
+@infer_getattr
+class _MemberAttributes(AttributeTemplate):
+    key = Member
+
+    @bound_function("vertexadmm.send")
+    def resolve_send(self, member: Member, arguments: Any, keywords: Any) -> Any:
+        scope, name = member.scope, member.member
+        if keywords or len(arguments) != 2 or arguments[0] != Handle("other"):
+            scope.refuse(f"write self.{name}.send(other, value)")
+        column = scope.column(name, arguments[0])
+        if column.combine is None or scope.phase != "scatter":
+            scope.refuse("only scatter can send, and only to a vx.CachedGather")
+        return signature(types.none, arguments[0], column.value_type)
+
+    @bound_function("vertexadmm.add")
+    def resolve_add(self, member: Member, arguments: Any, keywords: Any) -> Any:
+        if member.member not in member.scope.layout.aggregators:
+            member.scope.refuse(f"{member.member} is not an aggregator")
+        return signature(types.none, types.float64)
+
+
+@infer_global(operator.getitem)
+class _Read(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        member, index = arguments
+        if not isinstance(member, Member):
+            return None
+        column = member.scope.column(member.member, index)
+        if column.combine and member.scope.phase != "apply":
+            member.scope.refuse(f"only apply can read the cached gather {member.member}")
+        return signature(column.value_type, member, index)
+
+
+@infer_global(operator.setitem)
+class _Write(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        member, index, value = arguments
+        if not isinstance(member, Member):
+            return None
+        scope, name = member.scope, member.member
+        column = scope.column(name, index)
+        if (scope.phase, index.role) not in (("apply", "v"), ("scatter", "edge")):
+            scope.refuse(
+                f"{scope.phase} cannot write {name}[{index.role}]: "
+                "apply writes the fields of v, and scatter those of the edge"
+            )
+        if not isinstance(value, _SCALARS):
+            scope.refuse(f"{name} holds {column.value_type}, not {value}")
+        return signature(types.none, member, index, column.value_type)
+
+
+@lower_getattr_generic(View)
+def _attribute(context: Any, builder: Any, view: View, frame: Any, name: str) -> Any:
+    layout = view.scope.layout
+    if name not in layout.parameters:
+        return frame
+    view.scope.parameters.add(name)
+    kind = layout.parameters[name]
+    stored = ir.DoubleType() if kind == "float64" else WORD
+    value = Emitter(context, builder, frame).table_value(layout.slots[name], stored)
+    return builder.trunc(value, ir.IntType(1)) if kind == "bool" else value
+
+
+@lower_builtin(operator.getitem, Member, Handle)
+def _read(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    member, index = typed.args
+    member.scope.reads.add((member.member, index.role))
+    column = member.scope.column(member.member, index)
+    return Emitter(context, builder, values[0]).read(column, values[1])
+
+
+@lower_builtin(operator.setitem, Member, Handle, types.Any)
+def _write(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    member, index, _ = typed.args
+    member.scope.writes.add(member.member)
+    column = member.scope.column(member.member, index)
+    Emitter(context, builder, values[0]).write(column, values[1], values[2])
+    return context.get_dummy_value()
+
+
+@lower_builtin("vertexadmm.send", Member, Handle, types.Any)
+def _send(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    member, index, _ = typed.args
+    scope = member.scope
+    scope.sends.add(member.member)
+    scope.wakes.add("other")
+    code = Emitter(context, builder, values[0])
+    code.merge(scope.column(member.member, index), values[1], values[2])
+    code.wake(scope.spaces["other"], values[1], ir.IntType(1)(1))
+    return context.get_dummy_value()
+
+
+@lower_builtin("vertexadmm.add", Member, types.float64)
+def _add(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    member = typed.args[0]
+    member.scope.aggregators.add(member.member)
+    combiners = member.scope.layout.aggregators
+    code = Emitter(context, builder, values[0])
+    total = code.frame_word(FIRST_AGGREGATOR + list(combiners).index(member.member), ir.DoubleType())
+    how = combiners[member.member]
+    builder.store(code.combine(how, types.float64, builder.load(total), values[1]), total)
+    return context.get_dummy_value()
+
+
+@lower_builtin("vertexadmm.wake", View, Handle)
+@lower_builtin("vertexadmm.wake", View, Handle, types.boolean)
+def _wake(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    scope, role = typed.args[0].scope, typed.args[1].role
+    scope.wakes.add(role)
+    when = values[2] if len(values) == 3 else ir.IntType(1)(1)
+    code = Emitter(context, builder, values[0])
+    if role == "v":
+        flag = code.frame_word(STAYS_AWAKE)
+        builder.store(builder.or_(builder.load(flag), builder.zext(when, WORD)), flag)
+    else:
+        code.wake(scope.spaces["other"], values[1], when)
+    return context.get_dummy_value()

@@ -1,0 +1,28 @@
+"""The errors that callers are expected to handle."""
+
+import os
+
+
+class InputError(ValueError):
+    """Bad input. The message reads `file:line: cause`, as far as the place is known."""
+
+    def __init__(
+        self, cause: str, file: str | os.PathLike[str] | None = None, line: int | None = None
+    ) -> None:
+        self.cause, self.file, self.line = cause, file, line
+        super().__init__(located(cause, file, line))
+
+
+class ProgramError(InputError):
+    """A vertex program that cannot be compiled."""
+
+
+class WorkerError(RuntimeError):
+    """A worker process died or failed."""
+
+
+def located(text: str, file: str | os.PathLike[str] | None, line: int | None = None) -> str:
+    """Put the file and line in front of a message."""
+    if file is None:
+        return text
+    return f"{file}: {text}" if line is None else f"{file}:{line}: {text}"

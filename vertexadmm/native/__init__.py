@@ -1,0 +1,5 @@
+"""Plain Python functions compiled by numba to object code, which runs without numba.
+
+Importing numba costs each process more time than a small run takes, and 100 MB. So it is
+imported on a cache miss only, and llvmlite alone links the cached code.
+"""

@@ -1,0 +1,87 @@
+"""Compile a plain function, and the plain helpers it calls, to an object file."""
+
+from collections.abc import Mapping
+from types import CellType, FunctionType, ModuleType
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+
+from . import intrinsics, primitives
+from .fingerprint import is_library, names_in
+from .machine_code import ENTRY, MachineCode, target_machine
+
+# Without the allocator and Python's wrappers the code needs nothing from numba at run time.
+# Everything is inlined, so that a degree or a field's stride becomes a constant in the loop.
+jit = numba.njit(
+    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+)
+
+
+class Translator:
+    """Makes compiled copies of functions. `bindings` replace the globals of those names."""
+
+    def __init__(self, bindings: Mapping[str, object] | None = None) -> None:
+        self._bindings = bindings or {}
+        self._copies: dict[FunctionType, Any] = {}
+
+    def __call__(self, function: FunctionType) -> Any:
+        if function.__module__ == primitives.__name__:
+            return getattr(intrinsics, function.__name__)
+        if function not in self._copies:
+            scope: dict[str, Any] = {"__name__": function.__module__}
+            originals = function.__closure__ or ()
+            cells = tuple(CellType() for _ in originals)
+            copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+            self._copies[function] = jit(copy)
+            names = tuple(names_in(function.__code__))
+            scope.update(self._translate_scope(function.__globals__, names, ()))
+            scope.update(self._bindings)
+            for cell, original in zip(cells, originals, strict=True):
+                cell.cell_contents = self._translate(original.cell_contents, names, ())
+        return self._copies[function]
+
+    def _translate(self, value: Any, names: tuple[str, ...], within: tuple[object, ...]) -> Any:
+        value = getattr(value, "py_func", value)
+        if isinstance(value, FunctionType) and not is_library(value):
+            return self(value)
+        if isinstance(value, ModuleType) and not is_library(value) and value not in within:
+            stand_in = ModuleType(value.__name__)
+            vars(stand_in).update(self._translate_scope(vars(value), names, (*within, value)))
+            return stand_in
+        return value
+
+    def _translate_scope(
+        self, scope: Mapping[str, Any], names: tuple[str, ...], within: tuple[object, ...]
+    ) -> dict[str, Any]:
+        return {
+            name: self._translate(scope[name], names, within) for name in names if name in scope
+        }
+
+
+def compile_kernel(
+    function: Any, kinds: tuple[str, ...], bindings: Mapping[str, object] | None = None
+) -> MachineCode:
+    """Compile `function`, which returns an int or nothing, for arguments of these kinds."""
+    compiled = Translator(bindings)(function)
+    read_arguments = intrinsics.argument_reader(kinds)
+
+    def entry(address: int) -> Any:
+        return compiled(*read_arguments(address))
+
+    dispatcher = jit(entry)
+    signature = (numba.int64,)
+    dispatcher.compile(signature)
+    module = llvm.parse_assembly(dispatcher.inspect_llvm(signature))
+    entry_name = dispatcher.overloads[signature].fndesc.mangled_name
+    module.get_function(entry_name).name = ENTRY
+    for defined in module.functions:
+        if not defined.is_declaration and defined.name != ENTRY:
+            defined.linkage = "internal"
+
+    machine = target_machine()
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    passes.getModulePassManager().run(module, passes)
+    symbols = (*module.functions, *module.global_variables)
+    imports = (s.name for s in symbols if s.is_declaration and not s.name.startswith("llvm."))
+    return MachineCode(machine.emit_object(module), kinds, tuple(imports))

@@ -1,0 +1,59 @@
+"""The compiled forms of `primitives`, and the unpacking of a kernel's arguments."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+WORD = ir.IntType(64)
+
+
+@intrinsic
+def lowest_bit(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def count_bits(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(types.int64), emit
+
+
+def argument_reader(kinds: tuple[str, ...]) -> Any:
+    """An intrinsic that reads the block written by `machine_code.Call`: two words an argument."""
+    argument_types = [
+        types.int64 if kind == "int" else types.Array(from_dtype(np.dtype(kind)), 1, "C")
+        for kind in kinds
+    ]
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        block = builder.inttoptr(arguments[0], WORD.as_pointer())
+        values = []
+        for position, argument_type in enumerate(argument_types):
+            first, length = (
+                builder.load(builder.gep(block, [WORD(2 * position + half)])) for half in (0, 1)
+            )
+            if argument_type == types.int64:
+                values.append(first)
+                continue
+            array = context.make_array(argument_type)(context, builder)
+            item = context.get_data_type(argument_type.dtype)
+            size = WORD(context.get_abi_sizeof(item))
+            data = builder.inttoptr(first, item.as_pointer())
+            populate_array(array, data, [length], [size], size, meminfo=None)
+            values.append(array._getvalue())
+        return context.make_tuple(builder, signature.return_type, values)
+
+    @intrinsic
+    def read_arguments(typing_context: Any, address: Any) -> Any:
+        return types.Tuple(argument_types)(types.int64), emit
+
+    return read_arguments

@@ -1,0 +1,100 @@
+"""Link compiled code into this process, and call it."""
+
+import ctypes
+import functools
+import threading
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Argument = NDArray[Any] | int
+
+ENTRY = "vertexadmm_entry"
+
+# numba's convention: a status is returned, the result and any exception go through pointers.
+_PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+_lock = threading.Lock()
+
+
+class MachineCode(NamedTuple):
+    """An object file with one entry point."""
+
+    object_file: bytes
+    kinds: tuple[str, ...]
+    imports: tuple[str, ...]
+
+
+class Call:
+    """A compiled function bound to its arguments, cheap to call again. It releases the GIL."""
+
+    def __init__(self, code: MachineCode, *arguments: Argument) -> None:
+        if kinds_of(arguments) != code.kinds:
+            raise TypeError(f"a kernel for {code.kinds} was given {kinds_of(arguments)}")
+        with _lock:
+            self._function, _ = _link(code)
+        self._arguments = arguments  # keeps the arrays alive
+        words = [0, 0]
+        for argument in arguments:
+            is_array = isinstance(argument, np.ndarray)
+            words += (argument.ctypes.data, len(argument)) if is_array else (argument, 0)  # type: ignore[union-attr,arg-type]
+        self._block = (ctypes.c_int64 * len(words))(*words)
+        start = ctypes.addressof(self._block)
+        self._pointers = tuple(ctypes.c_void_p(start + offset) for offset in (0, 8, 16))
+
+    def __call__(self) -> int:
+        if self._function(*self._pointers):
+            raise RuntimeError("compiled code raised an exception")
+        result: int = self._block[0]
+        return result
+
+
+def kinds_of(arguments: tuple[Argument, ...]) -> tuple[str, ...]:
+    """The type of each argument: "int", or the dtype of a contiguous vector."""
+    kinds = []
+    for argument in arguments:
+        if not isinstance(argument, np.ndarray):
+            kinds.append("int")
+        elif argument.ndim == 1 and argument.flags.c_contiguous and argument.dtype.isnative:
+            kinds.append(argument.dtype.name)
+        else:
+            raise TypeError("kernels take contiguous vectors")
+    return tuple(kinds)
+
+
+@functools.cache
+def host() -> tuple[str, str, str]:
+    """The target triple, processor and processor features that code is compiled for."""
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    features = llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def target_machine() -> Any:
+    """A fresh LLVM code generator for this processor."""
+    import llvmlite.binding as llvm
+
+    triple, processor, features = host()
+    relocation = "static" if triple.startswith("x86") else "default"
+    return llvm.Target.from_triple(triple).create_target_machine(
+        processor, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+@functools.cache
+def _link(code: MachineCode) -> tuple[Any, Any]:
+    import llvmlite.binding as llvm
+
+    process = ctypes.CDLL(None)
+    if not all(hasattr(process, symbol) for symbol in code.imports):
+        # A few mathematical functions live in numba's own runtime, which this registers.
+        from numba.core.registry import cpu_target
+
+        cpu_target.target_context.refresh()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
+    engine.finalize_object()
+    return _PROTOTYPE(engine.get_function_address(ENTRY)), engine

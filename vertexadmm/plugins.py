@@ -1,0 +1,24 @@
+"""Find partitioners and programs by their entry points. Ours plug in as anyone's do."""
+
+import functools
+import importlib.metadata
+from typing import Any, Literal
+
+from .errors import InputError
+
+Kind = Literal["partitioner", "program"]
+
+
+@functools.cache
+def _entry_points() -> importlib.metadata.EntryPoints:
+    return importlib.metadata.entry_points()
+
+
+def names(kind: Kind) -> list[str]:
+    return sorted(_entry_points().select(group=f"vertexadmm.{kind}s").names)
+
+
+def load(kind: Kind, name: str) -> Any:
+    for entry_point in _entry_points().select(group=f"vertexadmm.{kind}s", name=name):
+        return entry_point.load()
+    raise InputError(f"there is no {kind} {name!r}; choose from {', '.join(names(kind))}")

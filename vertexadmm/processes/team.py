@@ -1,0 +1,65 @@
+"""What the workers share. The launcher makes it, and they inherit it."""
+
+import mmap
+import os
+import time
+from typing import Any
+
+import msgpack
+
+_SPIN_SECONDS = 300e-6
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within its affinity and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        with open("/sys/fs/cgroup/cpu.max") as limit:
+            quota, period = map(int, limit.read().split())
+    except (OSError, ValueError):
+        return cores or 1
+    return max(1, min(cores or 1, round(quota / period)))
+
+
+class Team:
+    def __init__(self, context: Any, size: int, shared_bytes: int, reports: int) -> None:
+        self.size, self.rank = size, 0
+        self.memory = mmap.mmap(-1, max(shared_bytes, 1))
+        self._reports = reports
+        self._lock = context.Lock()
+        self._gates = [context.Semaphore(0) for _ in range(size)]
+        self._counters = memoryview(mmap.mmap(-1, 16)).cast("q")  # arrivals; bytes reserved
+        # Spinning saves a wake-up when every worker has a core, and steals time when not.
+        self._spin_seconds = _SPIN_SECONDS if size <= usable_cores() else 0.0
+
+    def barrier(self) -> None:
+        """Wait until every worker has arrived."""
+        with self._lock:
+            arrivals = self._counters[0] = (self._counters[0] + 1) % self.size
+        gate = self._gates[self.rank]
+        if arrivals == 0:
+            for other in self._gates:
+                if other is not gate:
+                    other.release()
+            return
+        give_up = time.perf_counter() + self._spin_seconds
+        while time.perf_counter() < give_up:
+            if gate.acquire(False):
+                return
+        gate.acquire()
+
+    def reserve(self, length: int) -> int:
+        """An offset in the depot at which to write `length` bytes."""
+        with self._lock:
+            offset = self._counters[1]
+            self._counters[1] = offset + length
+        return offset
+
+    def tell(self, news: object) -> None:
+        """Send the caller a small message."""
+        self.report("news", news)
+
+    def report(self, kind: str, content: object) -> None:
+        message = msgpack.packb((kind, self.rank, content), default=lambda value: value.item())
+        with self._lock, open(self._reports, "wb", closefd=False) as stream:
+            stream.write(message)
