@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..native.primitives import count_bits, lowest_bit
+from ..native.primitives import count_bits, drop_lowest_bit, lowest_bit, pack_flags
 
 
 def empty_set(size: int) -> Array:
@@ -34,7 +34,7 @@ def bits_between(words: Array, word: int, start: int, stop: int) -> int:
     if word == start >> 6:
         bits &= -1 << (start & 63)
     if word == stop >> 6:
-        bits &= (1 << (stop & 63)) - 1
+        bits &= ~(-1 << (stop & 63))
     return bits
 
 
@@ -55,9 +55,7 @@ def keep_true(words: Array, flags: Array) -> int:
         if words[word]:
             raised = 0
             for eighth in range(8):
-                # The multiplication gathers the low bits of eight bytes into the top one.
-                packed = (flags[word * 8 + eighth] & 0x0101010101010101) * 0x0102040810204080
-                raised |= ((packed >> 56) & 0xFF) << (8 * eighth)
+                raised |= pack_flags(flags[word * 8 + eighth]) << (8 * eighth)
             words[word] &= raised
             count += count_bits(words[word])
     return count
@@ -69,7 +67,7 @@ def push_wake(firing: Array, awake: Array, offsets: Array, neighbours: Array) ->
         bits = firing[word]
         while bits:
             v = word * 64 + lowest_bit(bits)
-            bits &= bits - 1
+            bits = drop_lowest_bit(bits)
             for edge in range(offsets[v], offsets[v + 1]):
                 other = neighbours[unsigned(edge)]
                 awake[unsigned(other >> 6)] |= 1 << (other & 63)
@@ -81,11 +79,11 @@ def pull_wake(firing: Array, awake: Array, offsets: Array, neighbours: Array) ->
     for word in range(len(awake)):
         asleep = ~awake[word]
         if word == size >> 6:
-            asleep &= (1 << (size & 63)) - 1
+            asleep &= ~(-1 << (size & 63))
         woken = 0
         while asleep:
             bit = lowest_bit(asleep)
-            asleep &= asleep - 1
+            asleep = drop_lowest_bit(asleep)
             v = unsigned(word * 64 + bit)
             found = 0
             for edge in range(offsets[v], offsets[v + 1]):

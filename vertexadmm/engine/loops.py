@@ -6,7 +6,7 @@ A set of vertices is a vector of 64-bit words, so a loop skips 64 sleeping verti
 from typing import Any
 
 from ..arrays import Array
-from ..native.primitives import lowest_bit
+from ..native.primitives import drop_lowest_bit, lowest_bit
 from .bitsets import bits_between, unsigned
 
 # The user's methods, and what the step declares.
@@ -86,7 +86,7 @@ def _fused_group(
         staying = 0
         while bits:
             bit = lowest_bit(bits)
-            bits &= bits - 1
+            bits = drop_lowest_bit(bits)
             v = word * 64 + bit
             first = unsigned(origin + v * fixed_degree if fixed_degree else offsets[v])
             degree = fixed_degree if fixed_degree else offsets[v + 1] - first
@@ -123,7 +123,7 @@ def gather_pass(
         bits = running[word]
         while bits:
             v = word * 64 + lowest_bit(bits)
-            bits &= bits - 1
+            bits = drop_lowest_bit(bits)
             total = nothing(frame)
             if GATHERS_OUT:
                 for edge in range(offsets[v], offsets[v + 1]):
@@ -146,7 +146,7 @@ def apply_pass(table: Array, running: Array, awake: Array) -> None:
         staying = 0
         while bits:
             bit = lowest_bit(bits)
-            bits &= bits - 1
+            bits = drop_lowest_bit(bits)
             v = word * 64 + bit
             if HAS_GATHER:
                 set_outcome(frame, v, apply(frame, v, get_total(frame, v)))
@@ -173,7 +173,7 @@ def scatter_pass(
         bits = running[word]
         while bits:
             bit = lowest_bit(bits)
-            bits &= bits - 1
+            bits = drop_lowest_bit(bits)
             v = word * 64 + bit
             outcome = get_outcome(frame, v)
             if SCATTERS_OUT:

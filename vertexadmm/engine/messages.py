@@ -7,7 +7,7 @@ A message is some of a vertex's fields, and the vertex's number on the receiving
 from typing import Any
 
 from ..arrays import Array
-from ..native.primitives import lowest_bit
+from ..native.primitives import drop_lowest_bit, lowest_bit
 from .bitsets import bits_between, unsigned
 
 MESSAGE_BYTES: int
@@ -34,7 +34,7 @@ def send_to_masters(
             chosen[word] ^= bits
             while bits:
                 v = word * 64 + lowest_bit(bits)
-                bits &= bits - 1
+                bits = drop_lowest_bit(bits)
                 pack(frame, address, v, master_numbers[unsigned(v - first_mirror)])
                 address += MESSAGE_BYTES
         poke(frame, mailboxes[peer], address - mailboxes[peer])

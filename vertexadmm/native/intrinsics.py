@@ -27,6 +27,23 @@ def count_bits(typing_context: Any, word: Any) -> Any:
     return types.int64(types.int64), emit
 
 
+@intrinsic
+def drop_lowest_bit(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.and_(arguments[0], builder.sub(arguments[0], WORD(1)))
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def pack_flags(typing_context: Any, word: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        low_bits = builder.and_(arguments[0], WORD(0x0101010101010101))
+        return builder.lshr(builder.mul(low_bits, WORD(0x0102040810204080)), WORD(56))
+
+    return types.int64(types.int64), emit
+
+
 def argument_reader(kinds: tuple[str, ...]) -> Any:
     """An intrinsic that reads the block written by `machine_code.Call`: two words an argument."""
     argument_types = [

@@ -9,3 +9,13 @@ def lowest_bit(word: int) -> int:
 def count_bits(word: int) -> int:
     """The number of set bits in a 64-bit word."""
     return (word & (2**64 - 1)).bit_count()
+
+
+def drop_lowest_bit(word: int) -> int:
+    """Written out, this would overflow on the top bit, and numba assumes that nothing does."""
+    return 0 if word == -(2**63) else word & (word - 1)
+
+
+def pack_flags(word: int) -> int:
+    """The low bit of each of a word's eight bytes, as one byte."""
+    return sum(((word >> 8 * place) & 1) << place for place in range(8))
