@@ -18,7 +18,11 @@ def names(kind: Kind) -> list[str]:
     return sorted(_entry_points().select(group=f"vertexadmm.{kind}s").names)
 
 
+def check(kind: Kind, name: str) -> None:
+    if name not in names(kind):
+        raise InputError(f"there is no {kind} {name!r}; choose from {', '.join(names(kind))}")
+
+
 def load(kind: Kind, name: str) -> Any:
-    for entry_point in _entry_points().select(group=f"vertexadmm.{kind}s", name=name):
-        return entry_point.load()
-    raise InputError(f"there is no {kind} {name!r}; choose from {', '.join(names(kind))}")
+    check(kind, name)
+    return _entry_points().select(group=f"vertexadmm.{kind}s")[name].load()

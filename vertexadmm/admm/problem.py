@@ -107,6 +107,12 @@ class HingeProblem:
         self._entries = int(self._terms.offsets[self._count])
         return self._count - before
 
+    def unused_variables(self) -> Array:
+        """A mask of the variables that are in no term, so that any value is optimal."""
+        unused = np.ones(self.variables, bool)
+        _clear(self._stored().variables, unused)
+        return unused
+
     def _stored(self) -> Terms:
         lengths = self._lengths(self._count, self._entries)
         return Terms(*(array[:n] for array, n in zip(self._terms, lengths, strict=True)))
@@ -205,3 +211,9 @@ def _find(variable: int, variables: Array, start: int, end: int, last_seen: Arra
         if variables[place] == variable:
             return place
     return end
+
+
+@kernel
+def _clear(places: Array, mask: Array) -> None:
+    for place in places:
+        mask[place] = False

@@ -36,6 +36,8 @@ def cached(key: str, build: Callable[[], Any]) -> Any:
         name = hashlib.sha256(f"{key} {_toolchain()}".encode()).hexdigest()[:40]
         payload = _read(folder / name) if folder else None
         if payload is None:
+            if not Spent.compilations:
+                _log.info("compiling for this machine; later runs reuse the result")
             payload = msgpack.packb(build())
             Spent.compilations += 1
             if folder:

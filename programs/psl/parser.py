@@ -1,0 +1,189 @@
+"""From a rule's text to a checked `Rule`."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from lark import Token, Tree
+
+from .grammar import syntax_tree
+from .rules import Atom, Clause, Condition, Constant, Linear, Rule, Source, Term, Variable
+
+Node = Any  # a lark Tree or Token
+_ESCAPES = {"t": "\t", "n": "\n", "r": "\r"}
+_LARGEST, _SMALLEST = 1e30, 1e-30
+
+
+class _Sum(NamedTuple):
+    constant: float = 0.0
+    terms: tuple[tuple[float, Atom], ...] = ()
+    conditions: tuple[Condition, ...] = ()
+
+    def times(self, factor: float) -> "_Sum":
+        terms = tuple((factor * coefficient, atom) for coefficient, atom in self.terms)
+        return _Sum(factor * self.constant, terms, self.conditions)
+
+    def plus(self, other: "_Sum") -> "_Sum":
+        conditions = self.conditions + other.conditions
+        return _Sum(self.constant + other.constant, self.terms + other.terms, conditions)
+
+
+def parse_rule(source: Source) -> Rule:
+    try:
+        return _Reader(source).rule(syntax_tree(source))
+    except RecursionError:
+        raise source.error("syntax error: it is nested too deeply") from None
+
+
+def _kind(node: Node) -> str:
+    return str(node.data if isinstance(node, Tree) else node.type)
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._source, self._error = source, source.error
+
+    def rule(self, tree: Node) -> Rule:
+        weight_text, formula, exponent, period = tree.children
+        if (weight_text is None) == (period is None):
+            raise self._error(
+                "syntax error: a rule either starts with a weight (1.0: ...) or ends with a period"
+            )
+        weight = None if weight_text is None else float(weight_text[:-1])
+        if weight is not None and weight < 0:
+            raise self._error(f"the weight {weight:g} is negative")
+        if weight and not _SMALLEST <= weight <= _LARGEST:
+            raise self._error(f"a weight is 0, or between {_SMALLEST:g} and {_LARGEST:g}")
+        power = 1.0 if exponent is None else float(exponent[1:])
+        if power not in (1, 2) or (exponent and period):
+            raise self._error("syntax error: only a weighted rule has an exponent, ^1 or ^2")
+        is_arithmetic = _kind(formula) == "relation" and formula.children[1].type == "RELATION"
+        body = self._linear(*formula.children) if is_arithmetic else self._clause(formula)
+        return Rule(body, weight, power == 2, self._source)
+
+    def _clause(self, formula: Node) -> Clause:
+        literals: list[tuple[Atom | Condition, bool]]
+        if _kind(formula) in ("implies", "implied_by"):
+            body, head = formula.children[:: 1 if _kind(formula) == "implies" else -1]
+            literals = [(item, not plain) for item, plain in self._literals(body, "conjunction")]
+            literals += self._literals(head, "disjunction")
+        else:
+            literals = list(self._literals(formula, "disjunction"))
+        literals = list(dict.fromkeys(literals))
+        clause = Clause(
+            joined=tuple(a for a, plain in literals if isinstance(a, Atom) and not plain),
+            looked_up=tuple(a for a, plain in literals if isinstance(a, Atom) and plain),
+            # A true comparison satisfies the clause, so the ground rules are where it is false.
+            conditions=tuple(
+                c.negated() if plain else c for c, plain in literals if isinstance(c, Condition)
+            ),
+        )
+        if any(atom.summed for atom in clause.atoms):
+            raise self._error("a summation variable (+X) belongs in an arithmetic rule")
+        self._check_bound(
+            clause.joined,
+            [*clause.looked_up, *clause.conditions],
+            "in a plain atom of the body or a negated atom of the head; "
+            "add an atom to the body that lists its values",
+        )
+        if not any(atom.variables for atom in clause.joined):
+            raise self._error("a logical rule needs a variable; use an arithmetic rule instead")
+        return clause
+
+    def _literals(self, node: Node, joint: str) -> Iterator[tuple[Atom | Condition, bool]]:
+        """Each atom or comparison, and whether it is plain (not negated)."""
+        if _kind(node) == joint:
+            for child in node.children:
+                yield from self._literals(child, joint)
+            return
+        plain = True
+        while _kind(node) == "not_":
+            plain, node = not plain, node.children[0]
+        literal = self._atom(node) if _kind(node) == "atom" else self._condition(node)
+        if literal is None:
+            raise self._error(
+                "syntax error: a logical rule is atoms joined by &, implying atoms joined by |, "
+                "and ! applies to a single atom"
+            )
+        yield literal, plain
+
+    def _linear(self, left: Node, relation: Token, right: Node) -> Linear:
+        total = self._sum(left).plus(self._sum(right).times(-1))
+        total = total.times(-1 if relation == ">=" else 1)
+        numbers = (total.constant, *(coefficient for coefficient, _ in total.terms))
+        if not all(abs(number) <= _LARGEST for number in numbers):
+            raise self._error(f"a coefficient is larger than {_LARGEST:g}")
+        linear = Linear(total.terms, total.constant, relation == "=", total.conditions)
+        if not linear.terms:
+            raise self._error("an arithmetic rule needs an atom")
+        summed = [name for atom in linear.atoms for name in atom.summed]
+        for name in summed:
+            if summed.count(name) > 1 or any(name in atom.variables for atom in linear.atoms):
+                raise self._error(f"the summation variable {name} may appear only once")
+        self._check_bound(linear.atoms, list(linear.conditions), "in an atom")
+        return linear
+
+    def _sum(self, node: Node) -> _Sum:
+        kind = _kind(node)
+        if condition := self._condition(node):
+            return _Sum(conditions=(condition,))
+        if kind == "NUMBER":
+            return _Sum(float(node))
+        if kind == "atom":
+            return _Sum(terms=((1.0, self._atom(node)),))
+        if kind == "minus":
+            return self._sum(node.children[1]).times(-1)
+        if kind == "juxtaposed":
+            return self._combine(self._sum(node.children[0]), "*", self._sum(node.children[1]))
+        if kind not in ("sum", "product"):
+            raise self._error("syntax error: an arithmetic rule compares sums of atoms and numbers")
+        total = self._sum(node.children[0])
+        for operator, operand in zip(node.children[1::2], node.children[2::2], strict=True):
+            total = self._combine(total, operator, self._sum(operand))
+        return total
+
+    def _combine(self, left: _Sum, operator: str, right: _Sum) -> _Sum:
+        if operator in "+-":
+            return left.plus(right.times(-1 if operator == "-" else 1))
+        if operator == "*" and not left.terms and not left.conditions:
+            left, right = right, left
+        if right.terms or right.conditions:
+            raise self._error("an atom can be multiplied or divided only by a number")
+        if operator == "/" and (right.constant == 0 or not math.isfinite(right.constant)):
+            raise self._error(f"division by {right.constant:g}")
+        return left.times(right.constant if operator == "*" else 1 / right.constant)
+
+    def _condition(self, node: Node) -> Condition | None:
+        if _kind(node) not in ("relation", "sum") or len(node.children) != 3:
+            return None
+        left, operator, right = node.children
+        kinds = {_kind(left), _kind(right)}
+        if not kinds <= {"NAME", "STRING", "NUMBER"} or kinds == {"NUMBER"}:
+            return None
+        if operator not in ("==", "!=", "~=", "-", "%", "^"):
+            return None
+        terms = self._term(left), self._term(right)
+        if operator in ("%", "^"):
+            return Condition("<", *terms)
+        return Condition("==" if operator == "==" else "!=", *terms)
+
+    def _atom(self, node: Node) -> Atom:
+        name, *arguments = node.children
+        return Atom(name.upper(), tuple(map(self._term, arguments)))
+
+    def _term(self, node: Node) -> Term:
+        if _kind(node) == "summed":
+            return Variable(str(node.children[1]), summed=True)
+        if _kind(node) == "NUMBER":
+            raise self._error(f"syntax error: constants are quoted, so write '{node}'")
+        if _kind(node) == "NAME":
+            return Variable(str(node))
+        return Constant(re.sub(r"\\(.)", lambda m: _ESCAPES.get(m[1], m[1]), node[1:-1]))
+
+    def _check_bound(
+        self, binders: tuple[Atom, ...], users: list[Atom | Condition], where: str
+    ) -> None:
+        bound = {name for atom in binders for name in atom.variables}
+        if unbound := sorted({name for user in users for name in user.variables} - bound):
+            raise self._error(f"unbound variable {', '.join(unbound)}: each must appear {where}")

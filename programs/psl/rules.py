@@ -1,0 +1,124 @@
+"""Rules, reduced to the two forms that are grounded: a clause, and a linear comparison."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from vertexadmm import InputError
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    summed: bool = False
+
+    def __str__(self) -> str:
+        return "+" * self.summed + self.name
+
+
+@dataclass(frozen=True)
+class Constant:
+    text: str
+
+    def __str__(self) -> str:
+        return repr(self.text)
+
+
+Term = Variable | Constant
+
+
+@dataclass(frozen=True)
+class Atom:
+    #: In upper case: predicate names ignore case.
+    predicate: str
+    arguments: tuple[Term, ...]
+
+    @property
+    def variables(self) -> set[str]:
+        """The ordinary variables, not those summed over."""
+        return {a.name for a in self.arguments if isinstance(a, Variable) and not a.summed}
+
+    @property
+    def summed(self) -> list[str]:
+        return [a.name for a in self.arguments if isinstance(a, Variable) and a.summed]
+
+    def __str__(self) -> str:
+        return f"{self.predicate}({', '.join(map(str, self.arguments))})"
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A comparison that a substitution must pass to give a ground rule."""
+
+    operator: Literal["==", "!=", "<", ">="]
+    left: Term
+    right: Term
+
+    @property
+    def variables(self) -> set[str]:
+        return {term.name for term in (self.left, self.right) if isinstance(term, Variable)}
+
+    def negated(self) -> "Condition":
+        opposites: dict[str, Literal["==", "!=", "<", ">="]]
+        opposites = {"==": "!=", "!=": "==", "<": ">=", ">=": "<"}
+        return Condition(opposites[self.operator], self.left, self.right)
+
+
+@dataclass(frozen=True)
+class Clause:
+    """`not joined[0] or ... or looked_up[0] or ...`. Only the negated atoms bind variables."""
+
+    joined: tuple[Atom, ...]
+    looked_up: tuple[Atom, ...]
+    conditions: tuple[Condition, ...]
+
+    @property
+    def atoms(self) -> tuple[Atom, ...]:
+        return self.joined + self.looked_up
+
+    def content(self) -> object:
+        """Equal for two spellings of the same rule."""
+        return frozenset(self.joined), frozenset(self.looked_up), frozenset(self.conditions)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """`constant + sum(coefficient * atom)` is at most zero or, for an equality, is zero."""
+
+    terms: tuple[tuple[float, Atom], ...]
+    constant: float
+    equality: bool
+    conditions: tuple[Condition, ...]
+
+    @property
+    def atoms(self) -> tuple[Atom, ...]:
+        return tuple(atom for _, atom in self.terms)
+
+    def content(self) -> object:
+        terms = tuple(sorted((coefficient, str(atom)) for coefficient, atom in self.terms))
+        return terms, self.constant, self.equality, frozenset(self.conditions)
+
+
+class Source(NamedTuple):
+    """A rule as the user wrote it, and where."""
+
+    text: str
+    file: Path | None = None
+    line: int | None = None
+
+    def describe(self, cause: str) -> str:
+        text = " ".join(self.text.split())
+        shown = text if len(text) <= 300 else text[:300] + "..."
+        return f'{cause}, in rule "{shown}"'
+
+    def error(self, cause: str) -> InputError:
+        return InputError(self.describe(cause), self.file, self.line)
+
+
+@dataclass(frozen=True)
+class Rule:
+    body: Clause | Linear
+    #: None for a hard rule.
+    weight: float | None
+    squared: bool
+    source: Source

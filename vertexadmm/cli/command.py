@@ -1,0 +1,32 @@
+"""What passes between `vertexadmm run` and a program's own command.
+
+A program's entry point is a click command. Its context object is an `Invocation`, which holds
+the common options, and it returns an `Outcome`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..engine.run import Result, Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Invocation:
+    #: To pass on to `vertexadmm.run`.
+    settings: Settings
+    out: Path | None
+    tol: float | None
+    #: Standard output is then reserved for the summary.
+    json: bool
+    #: Shows what the program is doing. None clears the display, before printing results.
+    announce: Callable[[str | None], None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    load_seconds: float
+    write_seconds: float
+    #: More numbers for the summary.
+    figures: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,94 @@
+"""Progress and warnings, on standard error: a live line on a terminal, plain lines elsewhere."""
+
+import logging
+import sys
+import time
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Self
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+_PLAIN_LINE_SECONDS = 2.0
+
+
+class Display(logging.Handler):
+    def __init__(self, quiet: bool) -> None:
+        super().__init__()
+        self._quiet = quiet
+        self._live: Progress | None = None
+        self._next_line = 0.0
+        self._held: list[str] | None = []
+
+    def __enter__(self) -> Self:
+        logger = logging.getLogger("vertexadmm")
+        logger.addHandler(self)
+        logger.setLevel(logging.WARNING if self._quiet else logging.INFO)
+        if sys.stderr.isatty() and not self._quiet:
+            self._live = _live_line()
+        return self
+
+    def __exit__(self, kind: object, *rest: object) -> None:
+        logging.getLogger("vertexadmm").removeHandler(self)
+        if kind is None:
+            self._release()
+        self.announce(None)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.WARNING:
+            self._print(record.getMessage())
+        elif self._held is None:
+            self._print(f"warning: {record.getMessage()}")
+        else:
+            # Warnings wait until the input is accepted, so that an error stands alone.
+            self._held.append(f"warning: {record.getMessage()}")
+
+    def announce(self, activity: str | None) -> None:
+        if activity is None:
+            if self._live:
+                self._live.stop()
+            self._live = None
+        elif self._live:
+            self._live.update(self._live.task_ids[0], description=activity, refresh=True)
+
+    def progress(self, news: Mapping[str, float]) -> None:
+        self._release()
+        line = f"iteration {news['iteration']:,}"
+        if "primal_residual" in news:
+            line += f"  residuals {news['primal_residual']:.1e} primal, "
+            line += f"{news['dual_residual']:.1e} dual"
+        line += f"  awake {news['awake']:.1%}"
+        if self._live:
+            self.announce(line)
+        elif not self._quiet and time.monotonic() >= self._next_line:
+            self._next_line = time.monotonic() + _PLAIN_LINE_SECONDS
+            self._print(line)
+
+    def _release(self) -> None:
+        held, self._held = self._held or [], None
+        for text in held:
+            self._print(text)
+
+    def _print(self, text: str) -> None:
+        if self._live:
+            self._live.console.out(text, highlight=False)
+        else:
+            print(text, file=sys.stderr, flush=True)
+
+
+def _live_line() -> "Progress":
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    live = Progress(
+        SpinnerColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),  # it can hold the user's file names
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=5,
+    )
+    live.add_task("starting")
+    live.start()
+    return live

@@ -1,0 +1,135 @@
+"""`vertexadmm run`: the common options, and the hand-over to a program."""
+
+import contextlib
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import plugins
+from ..engine.run import MAX_WORKERS
+from ..errors import InputError
+from ..processes.crew import Crew
+from .command import Invocation, Outcome
+from .display import Display
+from .summary import describe, summarise
+
+_DEFAULT_PROGRAM = "voter-demo"
+_NOT_YET = {"checkpoint": "checkpoints", "resume": "checkpoints", "report": "HTML reports"}
+_UNFINISHED = 3
+
+
+class _Number(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if math.isnan(number):  # NaN passes every range check
+            self.fail(f"{value} is not a number.", param, ctx)
+        return number
+
+
+@click.command(add_help_option=False, context_settings={"ignore_unknown_options": True})
+@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[PROGRAM [INPUT]]")
+@click.option(
+    "--workers",
+    type=click.IntRange(1, MAX_WORKERS),
+    metavar="N",
+    help="Worker processes.  [default: to suit the graph and the cores]",
+)
+@click.option("--partitioner", metavar="NAME", help="auto (the default), ranges or metis.")
+@click.option("--out", type=click.Path(path_type=Path), help="Where to write the results.")
+@click.option("--json", "as_json", is_flag=True, help="Print a summary as one JSON object.")
+@click.option("--quiet", is_flag=True, help="Show only warnings and errors.")
+@click.option(
+    "--tol",
+    type=_Number(0, 1, min_open=True, max_open=True),
+    metavar="X",
+    help="Largest relative gap and constraint violation.  [default: 2e-4]",
+)
+@click.option("--max-iter", type=click.IntRange(0), metavar="N", help="Stop after N iterations.")
+@click.option("--time-limit", type=_Number(0), metavar="S", help="Stop after S seconds of solving.")
+@click.option("--checkpoint", hidden=True)
+@click.option("--resume", is_flag=True, hidden=True)
+@click.option("--report", hidden=True)
+@click.option("-h", "--help", "wants_help", is_flag=True, help="Show this message and exit.")
+@click.pass_context
+def run(context: click.Context, /, words: tuple[str, ...], **options: Any) -> int:
+    """Run a program. With none, run a built-in voter network.
+
+    \b
+    Examples:
+      vertexadmm run --workers 8
+      vertexadmm run psl model.json --workers 8 --out results
+    """
+    name, arguments = _split_program(words)
+    if options["wants_help"]:
+        click.echo(_help(context, name))
+        return 0
+    for option, feature in _NOT_YET.items():
+        if options[option]:
+            raise InputError(f"--{option}: {feature} are not supported yet")
+    if options["partitioner"]:
+        plugins.check("partitioner", options["partitioner"])
+
+    try:
+        summary = summarise(_invoke(context, name or _DEFAULT_PROGRAM, arguments, options))
+    except KeyboardInterrupt:
+        if options["as_json"]:
+            click.echo(json.dumps({"status": "interrupted"}))
+        click.echo("interrupted", err=True)
+        return 130
+    finished = summary["status"] in ("converged", "feasible")
+    if options["as_json"]:
+        click.echo(json.dumps(summary))
+    if not (options["quiet"] and finished):
+        click.echo(describe(summary), err=True)
+    return 0 if finished else _UNFINISHED
+
+
+def _invoke(
+    context: click.Context, name: str, arguments: list[str], options: dict[str, Any]
+) -> Outcome:
+    # The workers' interpreter starts while the input loads.
+    workers = Crew.standing_by() if (options["workers"] or 1) > 1 else contextlib.nullcontext()
+    with workers, Display(quiet=options["quiet"]) as display:
+        command = plugins.load("program", name)
+        invocation = Invocation(
+            settings={
+                "workers": options["workers"],
+                "partitioner": options["partitioner"],
+                "max_iter": options["max_iter"],
+                "time_limit": options["time_limit"],
+                "progress": display.progress,
+            },
+            out=options["out"],
+            tol=options["tol"],
+            json=options["as_json"],
+            announce=display.announce,
+        )
+        path = f"{context.command_path} {name}"
+        with command.make_context(path, arguments, obj=invocation) as program_context:
+            outcome: Outcome = command.invoke(program_context)
+        return outcome
+
+
+def _split_program(words: tuple[str, ...]) -> tuple[str | None, list[str]]:
+    """Find the program's name among its own options and arguments."""
+    known = plugins.names("program")
+    for place, word in enumerate(words):
+        may_be_a_value = place > 0 and words[place - 1].startswith("-") and "=" not in words[place - 1]
+        if word in known or not (word.startswith("-") or may_be_a_value):
+            return word, [*words[:place], *words[place + 1 :]]
+    return None, list(words)
+
+
+def _help(context: click.Context, name: str | None) -> str:
+    if name is None:
+        programs = ", ".join(plugins.names("program"))
+        return f"{context.get_help()}\n\nPrograms: {programs}. Each has its own --help."
+    command = plugins.load("program", name)
+    common = [param for param in context.command.params if isinstance(param, click.Option)]
+    whole = click.Command(
+        name, params=[*command.params, *common], help=command.help, add_help_option=False
+    )
+    return whole.get_help(click.Context(whole, info_name=f"{context.command_path} {name}"))

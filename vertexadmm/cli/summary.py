@@ -1,0 +1,53 @@
+"""What a finished run says about itself."""
+
+import math
+from typing import Any
+
+from ..native.cache import Spent
+from .command import Outcome
+
+_ADVICE = {
+    "iteration_limit": "The values are the last iterate. Raise --max-iter or loosen --tol.",
+    "time_limit": "The values are the last iterate. Raise --time-limit or loosen --tol.",
+    "infeasible": "The hard constraints contradict each other. The values are the last iterate.",
+    "numerical_error": "Rounding keeps the answer from being certified. Try a looser --tol.",
+}
+
+
+def summarise(outcome: Outcome) -> dict[str, Any]:
+    """The object that --json prints."""
+    result = outcome.result
+    figures = result.report | outcome.figures
+    seconds = {"load": outcome.load_seconds, **result.seconds, "write": outcome.write_seconds}
+    # Kernels that were compiled outside the engine's run belong to loading.
+    seconds["load"] = max(seconds["load"] - (Spent.seconds - seconds["compile"]), 0.0)
+    seconds["compile"] = Spent.seconds
+    return {
+        "status": result.status,
+        "iterations": result.iterations,
+        "vertex_updates": result.vertex_updates,
+        **{name: value if math.isfinite(value) else None for name, value in figures.items()},
+        "workers": result.workers,
+        "replication_factor": result.replication_factor,
+        "compilations": Spent.compilations,
+        "seconds": {phase: round(spent, 4) for phase, spent in seconds.items()},
+    }
+
+
+def describe(summary: dict[str, Any]) -> str:
+    """The same for a person."""
+    workers = f"{summary['workers']} worker{'s' * (summary['workers'] > 1)}"
+    lines = [
+        f"{summary['status']} after {summary['iterations']:,} iterations and "
+        f"{summary['vertex_updates']:,} vertex updates on {workers}"
+    ]
+    shown = {"objective": ".9g", "lower_bound": ".9g", "max_violation": ".2g"}
+    shown["replication_factor"] = ".3f"
+    for name, form in shown.items():
+        if summary.get(name) is not None:
+            lines.append(f"  {name:19} {summary[name]:{form}}")
+    phases = ", ".join(f"{phase} {spent:.2f}" for phase, spent in summary["seconds"].items())
+    lines.append(f"  {'seconds':19} {phases}")
+    if summary["status"] in _ADVICE:
+        lines.append(_ADVICE[summary["status"]])
+    return "\n".join(lines)

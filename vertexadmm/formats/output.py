@@ -1,0 +1,72 @@
+"""Write results whole or not at all."""
+
+import contextlib
+import os
+import shutil
+import signal
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
+    """Refuse now, before any long work, a folder that `write_folder` could not fill."""
+    existing = _nearest_existing(folder)
+    if not existing.is_dir():
+        raise InputError(f"cannot hold the results: {existing} is not a folder", folder)
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"cannot hold the results: {existing} is not writable", folder)
+    inputs = list(inputs)
+    for file in (folder / name for name in names):
+        if file.is_dir():
+            raise InputError("is a folder, where a result must go", file)
+        if file.exists() and any(file.samefile(source) for source in inputs):
+            raise InputError("is an input of this run, and the results would replace it", file)
+
+
+def write_folder(folder: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
+    """Write every file aside, then move them all into place. Other files there are kept."""
+    folder = folder.resolve()
+    staging = Path(tempfile.mkdtemp(prefix=".vertexadmm-", dir=_nearest_existing(folder)))
+    try:
+        draft = staging / "results"
+        draft.mkdir()
+        for name, write in writers.items():
+            write(draft / name)
+        with _uninterrupted():
+            if folder.exists():
+                for name in writers:
+                    os.replace(draft / name, folder / name)
+            else:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                draft.rename(folder)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def _nearest_existing(path: Path) -> Path:
+    path = path.resolve()
+    return next(place for place in (path, *path.parents) if os.path.lexists(place))
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and SIGTERM. A signal mask would not do: any thread can take the signal."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda received, frame: caught.append(received))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for received in caught:
+            signal.raise_signal(received)

@@ -1,0 +1,58 @@
+"""Turn a file, however it was saved, into UTF-8 with plain line ends."""
+
+import codecs
+import logging
+from pathlib import Path
+
+from ..errors import InputError
+
+_log = logging.getLogger("vertexadmm")
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_utf8(path: Path) -> bytes:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from None
+    if encoding := _wide_encoding(content):
+        content = _recode(content, encoding, path)
+    content = content.removeprefix(codecs.BOM_UTF8)
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if (zero := content.find(b"\0")) >= 0:
+        raise InputError("this is not a text file", path, content.count(b"\n", 0, zero) + 1)
+    if not content.isascii():
+        try:
+            content.decode()
+        except UnicodeDecodeError as error:
+            line = content.count(b"\n", 0, error.start) + 1
+            if not content.decode(errors="ignore").isascii():
+                raise InputError("this line is not UTF-8, though others are", path, line) from None
+            content = _recode(content, "cp1252", path)
+            _log.warning("%s:%d: not UTF-8, so read as Windows-1252", path, line)
+    return content.removesuffix(b"\x1a")  # the end-of-file mark of some Windows tools
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:512:2].count(0), content[1:512:2].count(0)
+    if max(even, odd) > len(content[:512]) // 4 and min(even, odd) == 0:
+        return "utf-16-le" if odd else "utf-16-be"
+    return None
+
+
+def _recode(content: bytes, encoding: str, path: Path) -> bytes:
+    try:
+        return content.decode(encoding).encode()
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"not valid as UTF-8 or as {encoding}", path, line) from None
