@@ -45,6 +45,13 @@ def take(values: Array, indices: Array) -> Array:
     return taken
 
 
+def inverse(order: Array) -> Array:
+    """Each item's place in `order`, which is a permutation."""
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    return places
+
+
 def _bucket_cursors(keys: Array, starts: Array) -> None:
     # Shifted by one place, so that filling the buckets turns the cursors into the starts.
     for key in keys:

@@ -65,7 +65,7 @@ class CachedGather(Field):
         *,
         combine: Combiner = "sum",
         side: Side | None = None,
-        beside: VertexField | None = None,
+        beside: Field | None = None,
     ) -> None:
         check_combiner(combine)
         super().__init__(dtype, identity(combine, np.dtype(dtype)), side)

@@ -15,8 +15,9 @@ from ..program import Aggregator, CachedGather, EdgeField, Parameter, Program, V
 from .problem import EQUALITY, HINGE, INEQUALITY, SQUARED_HINGE
 
 RELAXATION = 1.6
-# Retuning moves a penalty by at most the first factor, and never further than the second.
-_RETUNE_STEP, _PENALTY_RANGE = 2.0, 1e4
+# Retuning doubles or halves a penalty, at most this many times in either direction.
+_MOST_DOUBLINGS = 13
+_FACTORS = np.array([0.5, 1.0, 2.0])
 # The ratio of movement to multiplier change that retuning aims for, and what counts as still.
 _BALANCE, _STILL = 1.5, 1e-10
 
@@ -26,6 +27,7 @@ class Fields(Program):
     weight = VertexField(side="left")
     constant = VertexField(side="left")
     penalty = VertexField(side="left")
+    doublings = VertexField(np.int8, side="left")
     #: The slope of the subproblem's loss. An edge's multiplier is -slope * coefficient.
     slope = VertexField(side="left")
     slope_when_tuned = VertexField(side="left")
@@ -38,9 +40,9 @@ class Fields(Program):
     announced = VertexField(side="right")
     value_when_tuned = VertexField(side="right")
     weighted_states = CachedGather(side="right", beside=value)
-    penalties = CachedGather(side="right")
+    penalties = CachedGather(side="right", beside=value_when_tuned)
     gradient = CachedGather(side="right")
-    constraint_gradient = CachedGather(side="right")
+    constraint_gradient = CachedGather(side="right", beside=gradient)
 
     #: A vertex whose residual is at most this sleeps. A negative one keeps all awake.
     sleep_below = Parameter(0.0)
@@ -57,29 +59,21 @@ class Fields(Program):
     conflict = Aggregator()
     conflict_magnitude = Aggregator()
 
-    def natural_penalty(self, v: Any, norm_squared: float) -> float:
-        """In proportion to the loss, so that the scale of weights and coefficients is immaterial."""
-        if self.kind[v] >= INEQUALITY:
-            return self.constraint_penalty
-        scale = norm_squared / 2 if norm_squared > 0 else 1.0
-        penalty: float = self.weight[v] * (math.sqrt(scale) if self.kind[v] == HINGE else scale)
-        return penalty
-
-    def best_slope(self, v: Any, residual: float, norm_squared: float) -> float:
-        """The prox, for a point at which the subproblem's expression equals `residual`."""
-        kind, penalty, weight = self.kind[v], self.penalty[v], self.weight[v]
+    def prox(self, v: Any, residual: float, norm_squared: float) -> float:
+        """How far, in multiples of the coefficients, the prox moves a point with this residual."""
+        kind = self.kind[v]
         if kind == SQUARED_HINGE:
-            stiffness = 2 * weight
-            slope = max(residual, 0.0) * penalty * stiffness / (norm_squared * stiffness + penalty)
+            stiffness = 2 * self.weight[v]
+            distance = max(residual, 0.0) * (stiffness / (norm_squared * stiffness + self.penalty[v]))
         elif norm_squared == 0:
-            slope = weight
+            distance = self.weight[v] / self.penalty[v]
         elif kind == EQUALITY:
-            slope = residual * penalty / norm_squared
+            distance = residual * (1 / norm_squared)
         else:
-            slope = max(residual, 0.0) * penalty / norm_squared
+            distance = max(residual, 0.0) * (1 / norm_squared)
             if kind == HINGE:
-                slope = min(slope, weight)
-        return float(slope)
+                distance = min(distance, self.weight[v] / self.penalty[v])
+        return float(distance)
 
 
 class Start(Fields):
@@ -92,7 +86,12 @@ class Start(Fields):
         return self.coefficient[edge] ** 2
 
     def apply(self, v: Any, norm_squared: float) -> None:
-        self.penalty[v] = self.natural_penalty(v, norm_squared)
+        # In proportion to the loss, so that the scale of weights and coefficients is immaterial.
+        scale = norm_squared / 2 if norm_squared > 0 else 1.0
+        if self.kind[v] >= INEQUALITY:
+            self.penalty[v] = self.constraint_penalty
+        else:
+            self.penalty[v] = self.weight[v] * (math.sqrt(scale) if self.kind[v] == HINGE else scale)
 
     def scatter(self, v: Any, edge: Any, other: Any, outcome: None) -> None:
         self.state[edge] = self.value[other]
@@ -110,8 +109,9 @@ class Solve(Fields):
         return coefficient * (2 * self.value[other] - self.state[edge]), coefficient**2
 
     def apply(self, v: Any, total: Any) -> Any:
-        slope = self.slope[v] = self.best_slope(v, self.constant[v] + total[0], total[1])
-        return slope / self.penalty[v], self.penalty[v]
+        distance, penalty = self.prox(v, self.constant[v] + total[0], total[1]), self.penalty[v]
+        self.slope[v] = distance * penalty
+        return distance, penalty
 
     def scatter(self, v: Any, edge: Any, other: Any, outcome: Any) -> None:
         distance, penalty = outcome
@@ -142,21 +142,24 @@ class SolveAndRetune(Solve):
     def apply(self, v: Any, total: Any) -> Any:
         expression, norm_squared, movement_squared = total
         penalty = self.penalty[v]
-        slope = self.best_slope(v, self.constant[v] + expression, norm_squared)
-        change = abs(slope - self.slope_when_tuned[v]) * math.sqrt(norm_squared) / penalty
-        factor = math.sqrt((_BALANCE * change + _STILL) / (math.sqrt(movement_squared) + _STILL))
-        retuned = penalty * min(max(factor, 1 / _RETUNE_STEP), _RETUNE_STEP)
-        natural = self.natural_penalty(v, norm_squared)
-        retuned = min(max(retuned, natural / _PENALTY_RANGE), natural * _PENALTY_RANGE)
+        distance = self.prox(v, self.constant[v] + expression, norm_squared)
+        slope = distance * penalty
+        # Both are squared lengths, in the multipliers' units.
+        change = (_BALANCE * (slope - self.slope_when_tuned[v])) ** 2 * norm_squared
+        movement, still = movement_squared * penalty**2, (_STILL * penalty) ** 2
+        stiffer = (change > 4 * (movement + still)) & (self.doublings[v] < _MOST_DOUBLINGS)
+        softer = (movement > 4 * (change + still)) & (self.doublings[v] > -_MOST_DOUBLINGS)
+        step = int(stiffer) - int(softer)
+        self.doublings[v] += step
         self.slope[v] = self.slope_when_tuned[v] = slope
-        self.penalty[v] = retuned
-        return slope / penalty, penalty, retuned
+        retuned = self.penalty[v] = penalty * _FACTORS[1 + step]
+        return distance, penalty, retuned, _FACTORS[1 - step]
 
     def scatter(self, v: Any, edge: Any, other: Any, outcome: Any) -> None:
-        distance, penalty, retuned = outcome
+        distance, penalty, retuned, rescale = outcome
         value, before = self.value[other], self.state[edge]
         after = before + RELAXATION * self.disagreement(v, edge, other, distance)
-        after = value + (after - value) * (penalty / retuned)  # the multiplier stays as it is
+        after = value + (after - value) * rescale  # the multiplier stays as it is
         self.state[edge] = after
         self.weighted_states.send(other, retuned * after - penalty * before)
         self.penalties.send(other, retuned - penalty)

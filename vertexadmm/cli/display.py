@@ -35,13 +35,12 @@ class Display(logging.Handler):
         self.announce(None)
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno < logging.WARNING:
-            self._print(record.getMessage())
-        elif self._held is None:
-            self._print(f"warning: {record.getMessage()}")
+        is_warning = record.levelno >= logging.WARNING
+        text = f"warning: {record.getMessage()}" if is_warning else record.getMessage()
+        if self._held is None or (self._live and not is_warning):
+            self._print(text)
         else:
-            # Warnings wait until the input is accepted, so that an error stands alone.
-            self._held.append(f"warning: {record.getMessage()}")
+            self._held.append(text)  # until the input is accepted, so that an error stands alone
 
     def announce(self, activity: str | None) -> None:
         if activity is None:

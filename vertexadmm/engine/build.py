@@ -23,8 +23,8 @@ from .plan import Plan, StepPlan
 from .typed_step import TypedStep
 
 # Kernel arguments are vectors of int32, but for those with these names.
-_WORD_VECTORS = "table running awake chosen reached firing words flags source destination mailboxes"
-_KINDS = dict.fromkeys(_WORD_VECTORS.split(), "int64") | {"link_bits": "uint8"}
+_SETS = ("running", "awake", "chosen", "reached", "firing", "words", "source", "destination")
+_KINDS = dict.fromkeys((*_SETS, "mirrored", "table", "flags", "mailboxes"), "int64")
 _COMMON = (bitsets.move_members, bitsets.keep_true, bitsets.push_wake, bitsets.pull_wake)
 
 

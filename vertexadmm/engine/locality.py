@@ -4,37 +4,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, take, transpose
+from ..arrays import Array, inverse, sort_by_key, take, transpose
 from ..native.kernel import kernel
-from .bitsets import unsigned
+from .clusters import cluster_roots, find_ties
 
-# A breadth-first order helps while its frontier fits in the cache. A wider frontier means that
-# no order is local, and then the input's is the best: it tends to keep related vertices adjacent.
-_WIDEST_FRONTIER = 1 << 15
+# Breadth-first order suits meshes and chains. A frontier wider than the cache, or than this share
+# of the graph, marks a graph like a social network, which that order would only scramble.
+_WIDEST_FRONTIER, _WIDEST_SHARE, _ALWAYS_NARROW = 1 << 15, 1 / 16, 256
+# Clusters are sorted by blocks, so that vertices that the input has side by side stay so.
+_BLOCK_BITS = 6
 
 
 class Locality(NamedTuple):
     #: The vertices that edges point to (the right side, or all), in their order.
     order: Array
-    #: A place in that order for each vertex that edges leave. In a bipartite graph it is that
-    #: of the neighbour with the fewest edges: a hub is in every cache and shard anyway.
+    #: For each vertex that edges leave, the place in that order that it belongs near. In a
+    #: bipartite graph it is that of the neighbour with the fewest edges.
     anchors: Array
 
 
 def find_locality(offsets: Array, targets: Array, sizes: tuple[int, ...]) -> Locality:
-    bipartite, size = len(sizes) == 2, sizes[-1]
+    size = sizes[-1]
+    order = _breadth_first_order(offsets, targets, sizes)
+    if len(sizes) == 1:
+        order = np.arange(size, dtype=np.int32) if order is None else order
+        return Locality(order, inverse(order))
+    ties = find_ties(offsets, targets, size)
+    if order is None:
+        order, _ = sort_by_key(cluster_roots(ties) >> _BLOCK_BITS, (size >> _BLOCK_BITS) + 1)
+    return Locality(order, take(inverse(order), ties.lightest) if size else ties.lightest)
+
+
+def _breadth_first_order(offsets: Array, targets: Array, sizes: tuple[int, ...]) -> Array | None:
+    size = sizes[-1]
     in_offsets, sources, _ = transpose(offsets, targets, size)
     order, ranks = np.empty(size, np.int32), np.full(size, -1, np.int32)
-    expanded = np.zeros(sizes[0] if bipartite else 0, np.uint8)
-    finished = _breadth_first(offsets, targets, in_offsets, sources, expanded, order, ranks)
-    if not finished:
-        order = ranks = np.arange(size, dtype=np.int32)
-    if not bipartite:
-        return Locality(order, ranks)
-    anchors = np.zeros(sizes[0], np.int32)
-    degrees = np.minimum(np.diff(in_offsets), 255).astype(np.uint8)
-    _lightest_neighbours(offsets, targets, degrees, anchors)
-    return Locality(order, take(ranks, anchors) if finished and size else anchors)
+    expanded = np.zeros(sizes[0] if len(sizes) == 2 else 0, np.uint8)
+    widest = max(min(_WIDEST_FRONTIER, int(size * _WIDEST_SHARE)), _ALWAYS_NARROW)
+    finished = _breadth_first(offsets, targets, in_offsets, sources, widest, expanded, order, ranks)
+    return order if finished else None
 
 
 def _enqueue(neighbours: Array, start: int, stop: int, order: Array, ranks: Array, end: int) -> int:
@@ -52,6 +60,7 @@ def _breadth_first(
     targets: Array,
     in_offsets: Array,
     sources: Array,
+    widest: int,
     expanded: Array,
     order: Array,
     ranks: Array,
@@ -62,7 +71,7 @@ def _breadth_first(
             ranks[root], order[end] = end, root
             end += 1
         while head < end:
-            if end - head > _WIDEST_FRONTIER:
+            if end - head > widest:
                 return 0
             v = order[head]
             head += 1
@@ -75,14 +84,3 @@ def _breadth_first(
                 end = _enqueue(targets, offsets[v], offsets[v + 1], order, ranks, end)
                 end = _enqueue(sources, in_offsets[v], in_offsets[v + 1], order, ranks, end)
     return 1
-
-
-@kernel
-def _lightest_neighbours(offsets: Array, targets: Array, degrees: Array, anchors: Array) -> None:
-    for v in range(len(anchors)):
-        if offsets[v] < offsets[v + 1]:
-            lightest = 1 << 62
-            for edge in range(offsets[v], offsets[v + 1]):
-                other = targets[unsigned(edge)]
-                lightest = min(lightest, (degrees[unsigned(other)] + 0) << 32 | other)
-            anchors[v] = lightest & 0x7FFFFFFF

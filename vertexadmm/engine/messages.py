@@ -7,7 +7,7 @@ A message is some of a vertex's fields, and the vertex's number on the receiving
 from typing import Any
 
 from ..arrays import Array
-from ..native.primitives import drop_lowest_bit, lowest_bit
+from ..native.primitives import count_bits, drop_lowest_bit, lowest_bit
 from .bitsets import bits_between, unsigned
 
 MESSAGE_BYTES: int
@@ -41,28 +41,24 @@ def send_to_masters(
 
 
 def send_to_mirrors(
-    table: Array,
-    chosen: Array,
-    mailboxes: Array,
-    link_starts: Array,
-    link_bits: Array,
-    link_mirrors: Array,
+    table: Array, chosen: Array, mailboxes: Array, mirrored: Array, first_mirrors: Array
 ) -> None:
     """Send a message to each mirror of each chosen master. See `shard.Links`."""
     frame = open_frame(table)
-    words = (len(link_starts) - 1) // len(mailboxes)
+    words = len(mirrored) // len(mailboxes)
     for peer in range(len(mailboxes)):
         address = mailboxes[peer] + HEADER_BYTES
         for word in range(words):
-            bits = chosen[word]
+            linked = mirrored[unsigned(peer * words + word)]
+            bits = chosen[word] & linked
             if not bits:
                 continue
-            block = peer * words + word
-            for link in range(link_starts[block], link_starts[block + 1]):
-                # Always writing, and advancing only if chosen, beats a mispredicted branch.
-                bit = link_bits[unsigned(link)] & 63
-                pack(frame, address, word * 64 + bit, link_mirrors[unsigned(link)])
-                address += MESSAGE_BYTES * ((bits >> bit) & 1)
+            first = first_mirrors[unsigned(peer * words + word)]
+            while bits:
+                bit = lowest_bit(bits)
+                bits = drop_lowest_bit(bits)
+                pack(frame, address, word * 64 + bit, first + count_bits(linked & ~(-1 << bit)))
+                address += MESSAGE_BYTES
         poke(frame, mailboxes[peer], address - mailboxes[peer])
 
 

@@ -91,8 +91,7 @@ def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
             uniform_values=uniform,
             sizes=graph.sizes,
             cut=tuple(side.has_mirrors for side in cut.sides),
-            # One spare message: a sender writes before it decides to keep what it wrote.
-            mailbox_bytes=(sharder.shared_counts().astype(np.int64) + 1) * plan.message_bytes,
+            mailbox_bytes=sharder.shared_counts().astype(np.int64) * plan.message_bytes,
             max_iter=settings.get("max_iter"),
             time_limit=settings.get("time_limit"),
         )

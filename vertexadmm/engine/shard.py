@@ -6,17 +6,15 @@ from ..arrays import Array
 
 
 class Links(NamedTuple):
-    """Where this shard's masters have mirrors.
+    """Where this shard's masters have mirrors: an entry for each peer and word of 64 masters.
 
-    Links are sorted by peer, then by master. `starts[peer * words + word]` is the first link to
-    that peer among the 64 masters of that word.
+    A peer numbers its mirrors in the order of their masters, so one number a word is enough.
     """
 
-    starts: Array
-    #: The master's place in its word.
-    bits: Array
-    #: The mirror's number on the peer.
-    mirrors: Array
+    #: The masters that the peer mirrors.
+    mirrored: Array
+    #: The peer's number for the first of them.
+    first_mirrors: Array
 
 
 class Replicas(NamedTuple):

@@ -73,20 +73,13 @@ class Sharder:
         side, starts = self._cut.sides[space], self._mirror_starts[space]
         owner_starts = np.repeat(side.starts[:-1], np.diff(starts[part]))
 
-        word_starts = np.arange(0, starts[part, 0], 64)
-        link_starts, bits, mirrors, count = [], [], [], 0
+        shape = (len(side.mirrors), (int(starts[part, 0]) + 63) // 64)
+        mirrored, first_mirrors = np.zeros(shape, np.int64), np.zeros(shape, np.int32)
         for peer, places in enumerate(side.mirrors):
             first, last = starts[peer, part : part + 2]
             masters = places[first - starts[peer, 0] : last - starts[peer, 0]] - side.starts[part]
-            link_starts.append(count + np.searchsorted(masters, word_starts))
-            bits.append((masters & 63).astype(np.uint8))
-            mirrors.append(np.arange(first, last, dtype=np.int32))
-            count += len(masters)
-        links = Links(
-            np.concatenate([*link_starts, [count]]).astype(np.int32),
-            np.concatenate(bits),
-            np.concatenate(mirrors),
-        )
+            _link(masters, int(first), mirrored[peer], first_mirrors[peer])
+        links = Links(mirrored.ravel(), first_mirrors.ravel())
         return Replicas(starts[part], side.mirrors[part] - owner_starts, links)
 
 
@@ -95,6 +88,13 @@ def _mirror_starts(side: SideCut) -> Array:
     masters = np.diff(side.starts)[:, None]
     starts: Array = masters + [np.searchsorted(places, side.starts) for places in side.mirrors]
     return starts.astype(np.int32)
+
+
+@kernel
+def _link(masters: Array, first_mirror: int, mirrored: Array, first_mirrors: Array) -> None:
+    for place in range(len(masters) - 1, -1, -1):
+        mirrored[masters[place] >> 6] |= 1 << (masters[place] & 63)
+        first_mirrors[masters[place] >> 6] = first_mirror + place
 
 
 @kernel

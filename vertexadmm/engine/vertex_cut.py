@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, sort_by_key, take
+from ..arrays import Array, inverse, sort_by_key, take
 from ..graph import Graph
 from ..native.kernel import kernel
 from .bitsets import members, unsigned
@@ -94,8 +94,7 @@ class VertexCut:
         if self.parts == 1 or not ends:
             return SideCut(order, starts, [np.empty(0, np.int32)] * self.parts)
 
-        places = np.empty(len(order), np.int32)
-        places[order] = np.arange(len(order), dtype=np.int32)
+        places = inverse(order)
         present = np.zeros((self.parts, len(order) // 64 + 1), np.int64)
         for vertices in ends:
             _mark_present(vertices, self.edge_parts, places, present.ravel(), present.shape[1])
