@@ -14,7 +14,9 @@ Partitioner = Callable[[Graph, int], Array]
 
 
 def place_edges(graph: Graph, parts: int, partitioner: str | Partitioner) -> Array:
-    method = plugins.load("partitioner", partitioner) if isinstance(partitioner, str) else partitioner
+    method = (
+        plugins.load("partitioner", partitioner) if isinstance(partitioner, str) else partitioner
+    )
     edges = len(graph.targets)
     if parts == 1 or edges == 0:
         return np.zeros(edges, np.uint16)

@@ -10,12 +10,12 @@ Kind = Literal["partitioner", "program"]
 
 
 @functools.cache
-def _entry_points() -> importlib.metadata.EntryPoints:
-    return importlib.metadata.entry_points()
+def _entry_points(kind: Kind) -> importlib.metadata.EntryPoints:
+    return importlib.metadata.entry_points(group=f"vertexadmm.{kind}s")
 
 
 def names(kind: Kind) -> list[str]:
-    return sorted(_entry_points().select(group=f"vertexadmm.{kind}s").names)
+    return sorted(_entry_points(kind).names)
 
 
 def check(kind: Kind, name: str) -> None:
@@ -25,4 +25,4 @@ def check(kind: Kind, name: str) -> None:
 
 def load(kind: Kind, name: str) -> Any:
     check(kind, name)
-    return _entry_points().select(group=f"vertexadmm.{kind}s")[name].load()
+    return _entry_points(kind)[name].load()

@@ -54,7 +54,9 @@ def infer(
     config = read_config(model)
     folder = invocation.out or config.results
     if folder:
-        names = [f"{name}.txt" for name, predicate in config.predicates.items() if predicate.targets]
+        names = [
+            f"{name}.txt" for name, predicate in config.predicates.items() if predicate.targets
+        ]
         check_folder(folder, names, config.files())
     ground = GroundModel(config)
     loaded = time.perf_counter()

@@ -65,7 +65,9 @@ class Config:
     results: Path | None
 
     def files(self) -> list[Path]:
-        sources = (s for p in self.predicates.values() for s in p.observations + p.targets + p.truth)
+        sources = (
+            s for p in self.predicates.values() for s in p.observations + p.targets + p.truth
+        )
         return [self.path, *(source for source in sources if isinstance(source, Path))]
 
 
@@ -110,7 +112,9 @@ class _Reader:
     def config(self, top: Any) -> Config:
         if not isinstance(top, dict):
             raise self._error("a configuration is an object with 'rules' and 'predicates'", top)
-        self._check_keys(top, ("rules", "predicates", "options", *_REFUSED_SECTIONS), _REFUSED_SECTIONS)
+        self._check_keys(
+            top, ("rules", "predicates", "options", *_REFUSED_SECTIONS), _REFUSED_SECTIONS
+        )
         if isinstance(top.get("rules"), str):
             raise self._error("rule files are not supported yet; list the rules here", top, "rules")
 
@@ -186,10 +190,14 @@ class _Reader:
                     hint = _suggestion(name, tuple(predicates))
                     raise rule.source.error(f"undeclared predicate {name}{hint}")
                 if given != predicates[name].arity:
-                    raise rule.source.error(f"{name} has arity {predicates[name].arity}, not {given}")
+                    raise rule.source.error(
+                        f"{name} has arity {predicates[name].arity}, not {given}"
+                    )
             first = rules.setdefault((rule.body.content(), rule.squared, rule.weight is None), rule)
             if first is not rule:
-                cause = f"this repeats the rule on line {first.source.line} and is skipped, as in PSL"
+                cause = (
+                    f"this repeats the rule on line {first.source.line} and is skipped, as in PSL"
+                )
                 self._warn(rule.source.describe(cause), text)
         return list(rules.values())
 

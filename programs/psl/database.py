@@ -67,7 +67,7 @@ class Database:
         arity, kinds = predicate.arity, [self._kind] * predicate.arity + ["number"]
         schema = {LINE: pl.UInt32(), **{str(place): self.dtype for place in range(arity)}}
         frames = [pl.DataFrame(schema={**schema, VALUE: pl.Float64, _FILE: pl.UInt32})]
-        for file, table in self._tables(predicate, sources, kinds):  # type: ignore[arg-type]
+        for file, table in self._tables(predicate, sources, kinds):
             values = pl.lit(None, pl.Float64)
             if str(arity) in table.columns:
                 values = pl.col(str(arity))
@@ -106,7 +106,10 @@ class Database:
                 raise InputError("a constant cannot hold a tab or a line break", path, line)
         columns = [pl.Series(LINE, [row.line for row in rows], pl.UInt32)]
         for place, kind in enumerate(kinds):
-            texts = pl.Series([row.fields[place] if place < len(row.fields) else None for row in rows], dtype=pl.String)
+            texts = pl.Series(
+                [row.fields[place] if place < len(row.fields) else None for row in rows],
+                dtype=pl.String,
+            )
             columns.append(convert(texts, kind).alias(str(place)))
             for row in (columns[-1].is_null() & texts.is_not_null()).arg_true().head(1):
                 cause = f"item {place + 1} {complaint(texts[row], kind)}"

@@ -59,7 +59,11 @@ def write_voter_network(folder: Path, people: int) -> Path:
             random.uniform(0.5, 1, len(registered)).round(3),
         ],
     }
-    rules = ["1.0: Registered(A, P) -> Votes(A, P) ^2", "0.01: !Votes(A, P) ^2", "Votes(A, +P) = 1 ."]
+    rules = [
+        "1.0: Registered(A, P) -> Votes(A, P) ^2",
+        "0.01: !Votes(A, P) ^2",
+        "Votes(A, +P) = 1 .",
+    ]
     for name, (weight, per_person, local_share) in _TIES.items():
         count = int(per_person * people)
         first = random.integers(people, size=count)
@@ -73,7 +77,9 @@ def write_voter_network(folder: Path, people: int) -> Path:
     for name, columns in tables.items():
         table = pl.DataFrame({str(place): column for place, column in enumerate(columns)})
         table.write_csv(folder / f"{name}.txt", include_header=False, separator="\t")
-        predicates[f"{name}/2"] = {"targets" if name == "Votes" else "observations": [f"{name}.txt"]}
+        predicates[f"{name}/2"] = {
+            "targets" if name == "Votes" else "observations": [f"{name}.txt"]
+        }
     model = folder / "voter.json"
     model.write_text(json.dumps({"rules": rules, "predicates": predicates}, indent=2))
     return model

@@ -56,7 +56,7 @@ def write_results(folder: Path, tables: dict[str, pl.DataFrame]) -> None:
     write_folder(
         folder,
         {
-            f"{name}.txt": lambda path, table=table: table.write_csv(  # type: ignore[misc]
+            f"{name}.txt": lambda path, table=table: table.write_csv(
                 path, include_header=False, separator="\t", quote_style="never"
             )
             for name, table in tables.items()

@@ -62,7 +62,9 @@ class Matcher:
         """Add the columns of an atom whose variables are all bound; null where it is unlisted."""
         relation = self._database.relations[atom.predicate]
         found = relation.look_up(self.arguments(substitutions, atom))
-        return substitutions.hstack(found.rename({VALUE: value_of(place), TARGET: target_of(place)}))
+        return substitutions.hstack(
+            found.rename({VALUE: value_of(place), TARGET: target_of(place)})
+        )
 
     def join(self, tables: Sequence[pl.DataFrame], conditions: Iterable[Condition]) -> pl.DataFrame:
         """Join on shared variables, applying each condition as soon as it can be."""
@@ -74,7 +76,9 @@ class Matcher:
             for condition in [c for c in pending if {f"?{v}" for v in c.variables} <= bound]:
                 pending.remove(condition)
                 compare = _OPERATORS[condition.operator]
-                joined = joined.filter(compare(self.term(condition.left), self.term(condition.right)))
+                joined = joined.filter(
+                    compare(self.term(condition.left), self.term(condition.right))
+                )
             if not waiting:
                 return joined
             table = waiting.pop(_cheapest(waiting, bound))

@@ -101,8 +101,10 @@ class ConsensusADMM(Fields):
         else:
             # After a certificate, stragglers get until the next check to settle.
             self.certified_before |= certified
-            self.next_check = max(run.iteration + _CHECK_PERIOD, int(run.iteration * _CHECK_GROWTH))
             nearly_asleep = self.awake <= _NEARLY_ASLEEP * run.sizes[0]
+            self.next_check = run.iteration + _CHECK_PERIOD
+            if nearly_asleep and not certified:  # iterations now cost far less than checks
+                self.next_check = max(self.next_check, int(run.iteration * _CHECK_GROWTH))
             if not certified and (self.settled or (nearly_asleep and not optimal)):
                 self._settle_below(self.threshold / _TIGHTENING)
                 run.wake_all("left")

@@ -64,7 +64,9 @@ class Fields(Program):
         kind = self.kind[v]
         if kind == SQUARED_HINGE:
             stiffness = 2 * self.weight[v]
-            distance = max(residual, 0.0) * (stiffness / (norm_squared * stiffness + self.penalty[v]))
+            distance = max(residual, 0.0) * (
+                stiffness / (norm_squared * stiffness + self.penalty[v])
+            )
         elif norm_squared == 0:
             distance = self.weight[v] / self.penalty[v]
         elif kind == EQUALITY:
@@ -91,7 +93,9 @@ class Start(Fields):
         if self.kind[v] >= INEQUALITY:
             self.penalty[v] = self.constraint_penalty
         else:
-            self.penalty[v] = self.weight[v] * (math.sqrt(scale) if self.kind[v] == HINGE else scale)
+            self.penalty[v] = self.weight[v] * (
+                math.sqrt(scale) if self.kind[v] == HINGE else scale
+            )
 
     def scatter(self, v: Any, edge: Any, other: Any, outcome: None) -> None:
         self.state[edge] = self.value[other]
@@ -172,7 +176,9 @@ class Average(Fields):
 
     def apply(self, v: Any) -> Any:
         before, penalties = self.value[v], self.penalties[v]
-        value = before if penalties == 0 else min(max(self.weighted_states[v] / penalties, 0.0), 1.0)
+        value = (
+            before if penalties == 0 else min(max(self.weighted_states[v] / penalties, 0.0), 1.0)
+        )
         self.value[v] = value
         if self.retuning:
             self.value_when_tuned[v] = before
@@ -197,7 +203,12 @@ class AuditSubproblems(Fields):
         return coefficient * self.value[other], coefficient**2, abs(coefficient)
 
     def apply(self, v: Any, total: Any) -> Any:
-        kind, weight, slope, constant = self.kind[v], self.weight[v], self.slope[v], self.constant[v]
+        kind, weight, slope, constant = (
+            self.kind[v],
+            self.weight[v],
+            self.slope[v],
+            self.constant[v],
+        )
         excess = constant + total[0] if kind == EQUALITY else max(constant + total[0], 0.0)
         share = 0.0
         if kind == HINGE:

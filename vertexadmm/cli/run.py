@@ -117,7 +117,9 @@ def _split_program(words: tuple[str, ...]) -> tuple[str | None, list[str]]:
     """Find the program's name among its own options and arguments."""
     known = plugins.names("program")
     for place, word in enumerate(words):
-        may_be_a_value = place > 0 and words[place - 1].startswith("-") and "=" not in words[place - 1]
+        may_be_a_value = (
+            place > 0 and words[place - 1].startswith("-") and "=" not in words[place - 1]
+        )
         if word in known or not (word.startswith("-") or may_be_a_value):
             return word, [*words[:place], *words[place + 1 :]]
     return None, list(words)

@@ -10,32 +10,32 @@ from ..native.primitives import drop_lowest_bit, lowest_bit
 from .bitsets import bits_between, unsigned
 
 # The user's methods, and what the step declares.
-gather: Any
-apply: Any
-scatter: Any
-HAS_GATHER: bool
-HAS_SCATTER: bool
-GATHERS_OUT: bool
-GATHERS_IN: bool
-SCATTERS_OUT: bool
-SCATTERS_IN: bool
+gather: Any = None
+apply: Any = None
+scatter: Any = None
+HAS_GATHER = False
+HAS_SCATTER = False
+GATHERS_OUT = False
+GATHERS_IN = False
+SCATTERS_OUT = False
+SCATTERS_IN = False
 # open_frame(table) makes the `self` of those methods, and close_frame saves its aggregators.
-open_frame: Any
-close_frame: Any
+open_frame: Any = None
+close_frame: Any = None
 # 1 if the vertex woke itself since the last call.
-stays_awake: Any
+stays_awake: Any = None
 # The empty gather, and the step's combiner.
-nothing: Any
-combine: Any
+nothing: Any = None
+combine: Any = None
 # Wakes `other` if scatter returned true.
-signal: Any
+signal: Any = None
 # Starts loading the fields that the step uses of a neighbour.
-prefetch: Any
+prefetch: Any = None
 # What a vertex carries from one pass to the next.
-get_total: Any
-set_total: Any
-get_outcome: Any
-set_outcome: Any
+get_total: Any = None
+set_total: Any = None
+get_outcome: Any = None
+set_outcome: Any = None
 
 #: Vertices of each degree up to this one get a loop with their edges unrolled.
 UNROLLED_DEGREES = 4

@@ -10,12 +10,12 @@ from ..arrays import Array
 from ..native.primitives import count_bits, drop_lowest_bit, lowest_bit
 from .bitsets import bits_between, unsigned
 
-MESSAGE_BYTES: int
-open_frame: Any
-pack: Any
-unpack: Any
-peek: Any
-poke: Any
+MESSAGE_BYTES = 0
+open_frame: Any = None
+pack: Any = None
+unpack: Any = None
+peek: Any = None
+poke: Any = None
 
 HEADER_BYTES = 64
 

@@ -20,7 +20,9 @@ class TypedStep:
 
     def __init__(self, layout: Layout, step: type[Program]) -> None:
         self.step = step
-        self.scopes = {phase: Scope(layout, step, phase) for phase in ("gather", "apply", "scatter")}
+        self.scopes = {
+            phase: Scope(layout, step, phase) for phase in ("gather", "apply", "scatter")
+        }
         self.methods: dict[str, Any] = {}
         self.total_type = self.signal_type = types.none
         if hasattr(step, "gather"):

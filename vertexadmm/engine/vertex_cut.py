@@ -157,7 +157,9 @@ def _left_keys(
 
 
 @kernel
-def _mark_present(ends: Array, edge_parts: Array, places: Array, present: Array, words: int) -> None:
+def _mark_present(
+    ends: Array, edge_parts: Array, places: Array, present: Array, words: int
+) -> None:
     for edge in range(len(ends)):
         place = places[unsigned(ends[edge])]
         present[unsigned(edge_parts[edge] * words + (place >> 6))] |= 1 << (place & 63)

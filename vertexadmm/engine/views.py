@@ -255,7 +255,9 @@ def _add(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     member.scope.aggregators.add(member.member)
     combiners = member.scope.layout.aggregators
     code = Emitter(context, builder, values[0])
-    total = code.frame_word(FIRST_AGGREGATOR + list(combiners).index(member.member), ir.DoubleType())
+    total = code.frame_word(
+        FIRST_AGGREGATOR + list(combiners).index(member.member), ir.DoubleType()
+    )
     how = combiners[member.member]
     builder.store(code.combine(how, types.float64, builder.load(total), values[1]), total)
     return context.get_dummy_value()

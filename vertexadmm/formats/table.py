@@ -126,7 +126,9 @@ def _choose_separator(sample: pl.DataFrame, kinds: Sequence[Kind], required: int
             plausible = len(kinds) > 1 and numbers.is_between(0, 1).all(ignore_nulls=False)
             if plausible and (separator != " " or values.str.contains(r"[.,]").any()):
                 return separator
-        elif 2 * rows.list.len().is_between(max(required, 2), len(kinds)).sum() >= max(len(rows), 1):
+        elif 2 * rows.list.len().is_between(max(required, 2), len(kinds)).sum() >= max(
+            len(rows), 1
+        ):
             return separator
     return "\t"
 

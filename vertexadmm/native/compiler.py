@@ -14,7 +14,11 @@ from .machine_code import ENTRY, MachineCode, target_machine
 # Without the allocator and Python's wrappers the code needs nothing from numba at run time.
 # Everything is inlined, so that a degree or a field's stride becomes a constant in the loop.
 jit = numba.njit(
-    error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False
+    error_model="numpy",
+    forceinline=True,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    _nrt=False,
 )
 
 

@@ -1,0 +1,58 @@
+"""Time a command, and find the peak memory of all its processes together."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+#: The folder of public data and workload generators.
+SHARED = Path(os.environ.get("VERTEXADMM_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+class Timed(NamedTuple):
+    seconds: float
+    #: The peak resident size of the largest single process.
+    peak_bytes: int
+    #: The start of standard output.
+    output: str
+
+
+def timed(command: list[str]) -> Timed:
+    with tempfile.TemporaryFile() as output:
+        started = time.perf_counter()
+        process = subprocess.Popen(command, stdout=output)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - started
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            sys.exit(f"{' '.join(command)} exited with {process.returncode}")
+        output.seek(0)
+        text = output.read(1 << 20).decode(errors="replace")
+    return Timed(seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), text)
+
+
+def peak_memory(command: list[str]) -> int:
+    """Sample the summed resident sizes, in a run of its own because sampling takes time.
+
+    Pages that processes share are counted once for each, and files held in memory are added, so
+    this errs on the high side.
+    """
+    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error, OSError):
+            family = [process, *process.children(recursive=True)]
+            resident = sum(member.memory_info().rss for member in family)
+            peak = max(peak, resident + _memory_file_bytes(process.pid))
+        time.sleep(0.01)
+    return peak
+
+
+def _memory_file_bytes(pid: int) -> int:
+    descriptors = Path(f"/proc/{pid}/fd").glob("*")
+    return sum(fd.stat().st_blocks * 512 for fd in descriptors if "memfd:" in os.readlink(fd))

@@ -1,0 +1,179 @@
+"""Run vertexadmm and Java PSL on the same model, score both alike, and print the ratios.
+
+python bench/psl.py                        the voter model with 551,000 people
+python bench/psl.py --people 20000         a quick look
+python bench/psl.py --model config.json    any model
+"""
+
+import argparse
+import importlib.util
+import json
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+import scipy.sparse
+from measure import SHARED, peak_memory, timed
+from vertexadmm.programs.psl.config import read_config
+from vertexadmm.programs.psl.inference import GroundModel
+
+from vertexadmm.admm.problem import EQUALITY, INEQUALITY, SQUARED_HINGE
+
+
+class Row(NamedTuple):
+    whole: float
+    solve: float
+    memory: int
+    updates: int | None
+    results: Path
+
+
+class Scorer:
+    """Reads a folder of results, whoever wrote it, and evaluates the ground rules with scipy."""
+
+    def __init__(self, model: Path) -> None:
+        ground = GroundModel(read_config(model))
+        self._terms = terms = ground.problem._stored()
+        shape = (len(ground.problem), ground.problem.variables)
+        self._matrix = scipy.sparse.csr_array(
+            (terms.coefficients, terms.variables, terms.offsets), shape
+        )
+        self._numbered = ground.tables(np.arange(shape[1]))
+
+    def __call__(self, folder: Path) -> tuple[float, float]:
+        """The objective and the worst violation."""
+        values = np.full(self._matrix.shape[1], np.nan)
+        for name, numbered in self._numbered.items():
+            *arguments, number = numbered.columns
+            schema = {**dict.fromkeys(arguments, pl.String), "found": pl.Float64}
+            file = folder / f"{name}.txt"
+            found = pl.read_csv(
+                file, has_header=False, separator="\t", quote_char=None, schema=schema
+            )
+            both = numbered.cast(dict.fromkeys(arguments, pl.String)).join(found, on=arguments)
+            values[both[number].cast(int).to_numpy()] = both["found"].to_numpy()
+        kinds, residuals = self._terms.kinds, self._matrix @ values + self._terms.constants
+        distances = np.where(kinds == EQUALITY, abs(residuals), np.maximum(residuals, 0))
+        losses = self._terms.weights * np.where(kinds == SQUARED_HINGE, distances**2, distances)
+        return losses.sum(), distances[kinds >= INEQUALITY].max(initial=0)
+
+
+def run_java(model: Path, scratch: Path, repeats: int) -> Row:
+    package = importlib.util.find_spec("pslpython")
+    if package is None or package.origin is None or shutil.which("java") is None:
+        sys.exit("this needs `java` and the extra `bench` (pslpython); or pass --no-java")
+    config = json.loads(model.read_text())
+    for predicate in config["predicates"].values():
+        predicate.pop("evaluations", None)  # we run none either
+        for key in ("observations", "targets", "truth"):
+            items = predicate.get(key, [])
+            items[:] = [str(model.parent / i) if isinstance(i, str) else i for i in items]
+    results, copy = scratch / "java", scratch / "java.json"
+    config.setdefault("options", {}).update(
+        {"runtime.inference.output.results.dir": str(results), "runtime.log.level": "INFO"}
+    )
+    copy.write_text(json.dumps(config))
+    jar = Path(package.origin).with_name("psl-runtime.jar")
+    runs = sorted(timed(["java", "-jar", str(jar), str(copy)]) for _ in range(repeats))
+    middle = runs[len(runs) // 2]
+    logged = re.search(r"Total Optimization Time: (\d+)", middle.output)
+    solve = int(logged[1]) / 1000 if logged else float("nan")
+    return Row(middle.seconds, solve, middle.peak_bytes, None, results)
+
+
+def run_ours(variants: dict[str, list[str]], scratch: Path, repeats: int) -> dict[str, Row]:
+    """Medians. The variants take turns, so that a slow spell of the machine hits them alike."""
+    program = [sys.executable, "-m", "vertexadmm", "run", "psl", "--json", "--quiet"]
+    folders = {name: scratch / f"ours-{number}" for number, name in enumerate(variants)}
+    commands = {n: [*program, *words, "--out", str(folders[n])] for n, words in variants.items()}
+    for command in commands.values():
+        timed([*command, "--tol", "0.5"])  # warms the compile cache
+    rounds = [{name: timed(command) for name, command in commands.items()} for _ in range(repeats)]
+    rows = {}
+    for name, command in commands.items():
+        summaries = [json.loads(runs[name].output) for runs in rounds]
+        rows[name] = Row(
+            whole=statistics.median(runs[name].seconds for runs in rounds),
+            solve=statistics.median(summary["seconds"]["solve"] for summary in summaries),
+            memory=peak_memory(command),
+            updates=summaries[0]["vertex_updates"],
+            results=folders[name],
+        )
+    return rows
+
+
+def voter_model(folder: Path, people: int, linear: bool) -> Path:
+    generator = SHARED / "workloads" / "voter.py"
+    if not generator.exists():
+        sys.exit(f"{generator} is missing: set VERTEXADMM_SHARED, or pass --model")
+    options = ["--people", str(people), *["--linear"] * linear]
+    subprocess.run([sys.executable, generator, folder, *options], check=True)
+    return folder / "voter.json"
+
+
+def print_report(rows: dict[str, Row], score: Scorer) -> None:
+    print(f"{'':20}{'whole s':>9}{'solve s':>9}{'MB':>7}{'updates':>15}{'objective':>14} violation")
+    for name, row in rows.items():
+        line = f"{name:20}{row.whole:9.2f}{row.solve:9.2f}{row.memory / 1e6:7.0f}"
+        line += f"{row.updates:15,}" if row.updates else " " * 15
+        print(line + ("" if name == "a tenth" else "{:14.5f}{:10.1e}".format(*score(row.results))))
+    print()
+    for column, above, below in [
+        ("whole", "Java PSL", "8 workers"),
+        ("whole", "Java PSL", "2 workers"),
+        ("solve", "Java PSL", "8 workers"),
+        ("memory", "8 workers", "Java PSL"),
+        ("whole", "8 workers", "a tenth"),
+        ("updates", "8 workers", "global"),
+        ("solve", "1 worker", "2 workers"),
+        ("solve", "8 workers", "2 workers"),
+    ]:
+        if above in rows and below in rows:
+            ratio = getattr(rows[above], column) / getattr(rows[below], column)
+            print(f"{column + ':':9}{above + ' / ' + below:24}{ratio:8.2f}")
+
+
+def main() -> None:
+    formatter = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=formatter)
+    parser.add_argument(
+        "--model", type=Path, help="a JSON configuration, in place of the voter model"
+    )
+    parser.add_argument("--people", type=int, default=551_000)
+    parser.add_argument("--linear", action="store_true", help="linear hinges in the voter model")
+    parser.add_argument("--repeats", type=int, default=5, help="runs of each of ours")
+    parser.add_argument("--java-repeats", type=int, default=1)
+    parser.add_argument("--no-java", action="store_true")
+    options = parser.parse_args()
+
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        if options.model:
+            model = options.model.resolve()
+        else:
+            model = voter_model(scratch / "voter", options.people, options.linear)
+        variants = {
+            "1 worker": [str(model), "--workers", "1"],
+            "2 workers": [str(model), "--workers", "2"],
+            "8 workers": [str(model), "--workers", "8"],
+            "global": [str(model), "--workers", "8", "--convergence", "global"],
+        }
+        if not options.model:
+            tenth = voter_model(scratch / "tenth", options.people // 10, options.linear)
+            variants["a tenth"] = [str(tenth), "--workers", "8"]
+        rows = (
+            {} if options.no_java else {"Java PSL": run_java(model, scratch, options.java_repeats)}
+        )
+        rows |= run_ours(variants, scratch, options.repeats)
+        print_report(rows, Scorer(model))
+
+
+if __name__ == "__main__":
+    main()
