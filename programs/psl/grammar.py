@@ -1,9 +1,12 @@
 """The syntax of a rule. One expression grammar covers both kinds; `parser` tells them apart."""
 
 import functools
+import io
 import re
 
 import lark
+
+from vertexadmm.native.cache import cached
 
 from .rules import Source
 
@@ -55,7 +58,13 @@ _NOT_YET = {
 
 @functools.cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, start="rule", parser="lalr")
+    def build() -> bytes:
+        tables = io.BytesIO()
+        lark.Lark(_GRAMMAR, start="rule", parser="lalr").save(tables)
+        return tables.getvalue()
+
+    # Building the parser's tables would be a tenth of a small run.
+    return lark.Lark.load(io.BytesIO(cached(f"{lark.__version__} {_GRAMMAR}", build)))
 
 
 def syntax_tree(source: Source) -> lark.Tree[lark.Token]:

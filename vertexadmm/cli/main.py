@@ -1,6 +1,7 @@
 """The `vertexadmm` command, and its exit codes."""
 
 import contextlib
+import gc
 import signal
 import sys
 from typing import Any, NoReturn
@@ -25,6 +26,7 @@ def cli() -> None:
 
 
 def main() -> NoReturn:
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _raise_lost_interrupt
     try:
@@ -43,6 +45,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(BrokenPipeError):
             stream.flush()
+    gc.freeze()  # spares the collection at exit
     sys.exit(code)
 
 
