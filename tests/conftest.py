@@ -1,0 +1,55 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHARED = Path(os.environ.get("VERTEXADMM_SHARED", ROOT.parent / "shared"))
+EXAMPLE = ROOT / "examples" / "book_club" / "model.json"
+COMMAND = [sys.executable, "-m", "vertexadmm"]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_cache(request):
+    """Kept between test runs, and apart from the user's own."""
+    os.environ["VERTEXADMM_CACHE"] = str(request.config.cache.mkdir("compiled") / "code")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "data").is_dir():
+        pytest.skip(f"no public data at {SHARED}; set VERTEXADMM_SHARED")
+    return SHARED
+
+
+@pytest.fixture
+def write_model(tmp_path):
+    """Write a configuration with one item a line, and data files beside it."""
+
+    def write(rules, predicates, files=None, **sections):
+        for name, content in (files or {}).items():
+            (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        path = tmp_path / "model.json"
+        path.write_text(
+            json.dumps({"rules": rules, "predicates": predicates, **sections}, indent=1)
+        )
+        return path
+
+    return write
+
+
+def cli(*words, **options):
+    command = [*COMMAND, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
+
+
+def read_results(folder):
+    rows = (
+        (file.stem, *line.split("\t"))
+        for file in Path(folder).glob("*.txt")
+        for line in file.read_text(encoding="utf-8").splitlines()
+    )
+    return {row[:-1]: float(row[-1]) for row in rows}

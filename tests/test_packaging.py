@@ -1,0 +1,70 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from conftest import EXAMPLE, ROOT
+
+FOLDERS = {
+    "vertexadmm": "vertexadmm",
+    "partition": "vertexadmm/partition",
+    "programs": "vertexadmm/programs",
+}
+
+
+def test_the_wheel_holds_every_module_and_runs_the_main_job(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for folder in FOLDERS:
+        shutil.copytree(ROOT / folder, source / folder)
+    for file in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / file, source)
+    build = [
+        sys.executable,
+        "-m",
+        "build",
+        "--wheel",
+        "--no-isolation",
+        "--outdir",
+        tmp_path,
+        source,
+    ]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(site)
+    for folder, installed in FOLDERS.items():
+        for module in (ROOT / folder).rglob("*.py"):
+            assert (site / installed / module.relative_to(ROOT / folder)).exists()
+
+    script = (
+        "import sys, vertexadmm.programs.psl as psl, vertexadmm.cli.main as cli\n"
+        "print(psl.__file__, file=sys.stderr); cli.main()"
+    )
+    command = [sys.executable, "-c", script, "run", "psl", EXAMPLE, "--workers=2", "--json"]
+    process = subprocess.run(command, cwd=site, capture_output=True, text=True)
+    assert process.stderr.startswith(str(site))
+    assert json.loads(process.stdout)["status"] == "converged"
+
+
+def test_the_core_imports_neither_partitioners_nor_programs():
+    pattern = re.compile(r"^\s*(from|import) (vertexadmm|\.+)\.?(partition|programs)\b", re.M)
+    assert not [
+        file for file in (ROOT / "vertexadmm").rglob("*.py") if pattern.search(file.read_text())
+    ]
+
+
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    if "```python" in page.read_text()
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_python_in_the_docs_prints_what_it_says(page, tmp_path):
+    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.S))
+    (tmp_path / "page.py").write_text(code)
+    printed = subprocess.check_output([sys.executable, "page.py"], cwd=tmp_path, text=True)
+    assert printed.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)

@@ -1,0 +1,86 @@
+import pytest
+from vertexadmm.programs.psl.parser import parse_rule
+from vertexadmm.programs.psl.rules import Source
+
+from vertexadmm import InputError
+
+
+def parse(text):
+    return parse_rule(Source(text))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "1: a(X) && b(X, Y) && X ~= Y >> c(Y)",
+        "1: C(Y) <- A(X) & B(X, Y) & (X - Y)",
+        "1: C(Y) << (A(X) & (B(X, Y) & !(X == Y)))",
+        "1: ~A(X) | !B(X, Y) || C(Y) | (X == Y) ^1",
+        "1.0:A(X)&B(X,Y)&(X!=Y)->C(Y) # why",
+        "1: A(X) & A(X) & /* twice */ B(X, Y) & !C(Y)\n -> X == Y // end",
+    ],
+)
+def test_spellings_of_one_clause_agree(spelling):
+    rule = parse(spelling)
+    assert rule.body.content() == parse("1: A(X) & B(X, Y) & (X != Y) -> C(Y)").body.content()
+    assert (rule.weight, rule.squared) == (1, False)
+
+
+@pytest.mark.parametrize(
+    ("text", "coefficients", "constant"),
+    [
+        ("1 - 0.5 * T(X) <= 0 .", [-0.5], 1),
+        ("0.5 + 2 T(X) <= 0 .", [2], 0.5),
+        ("T(X) / 2 + 0.25 <= 0 .", [0.5], 0.25),
+        ("T(X) - 0.5 + 0.25 <= 0 .", [1], -0.25),
+        ("2 * T(X) <= 1.", [2], -1),
+        ("T(X) >= (U(X) - 6e-1) .", [-1, 1], -0.6),
+        ("-1 * T(+X) = -2 .", [-1], 2),
+    ],
+)
+def test_arithmetic_keeps_its_usual_meaning(text, coefficients, constant):
+    body = parse(text).body
+    assert [factor for factor, _ in body.terms] == coefficients
+    assert body.constant == constant
+
+
+def test_weights_exponents_and_constants():
+    rule = parse(r"""0025e-1: A(X, 'it\'s # 1', "\\") & (X ^ 'm') -> B(X) ^2""")
+    assert (rule.weight, rule.squared) == (2.5, True)
+    assert [term.text for term in rule.body.joined[0].arguments[1:]] == ["it's # 1", "\\"]
+    assert rule.body.conditions[0].operator == "<"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1: A(X) -> ", "ends too soon"),
+        ("1: A(X) $ B(X)", "character 9"),
+        ("A(X) -> B(X)", "weight"),
+        ("1: A(X) -> B(X) .", "weight"),
+        ("A(X) -> B(X) ^2 .", "exponent"),
+        ("1: A(X) -> B(X) ^3", "exponent"),
+        ("-0.5: A(X) -> B(X)", "negative"),
+        ("1e999: A(X) -> B(X)", "between"),
+        ("1: A(X) -> B(X) & C(X)", "syntax error"),
+        ("1: !(A(X) & B(X))", "syntax error"),
+        ("1: A(X) -> B(X, Y, Z)", "unbound variable Y, Z"),
+        ("1: A(X)", "unbound variable X"),
+        ("1: A(X) & (X != Y) -> B(X)", "unbound variable Y"),
+        ("1: A('a') -> B('a')", "needs a variable"),
+        ("1: A(X) -> B(X, 3)", "quoted"),
+        ("1: A(+X) -> B(X)", "summation"),
+        ("A(+X) + B(X) = 1 .", "only once"),
+        ("A(X) * B(X) = 1 .", "only by a number"),
+        ("A(X) / 0 = 1 .", "division by 0"),
+        ("1 <= 2 .", "needs an atom"),
+        ("A(+X) / |X| = 1 .", "cardinality .* not supported"),
+        ("A(+X) = 1 . {X: B(X)}", "filters .* not supported"),
+        ("@Min[1, 2] * A(X) = 1 .", "@Min and @Max are not supported"),
+        ("1: " + "(" * 5000 + "A(X) + 1" + ") + 1" * 5000 + " = 1", "nested too deeply"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_bad_rule_names_its_fault(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse(text)
