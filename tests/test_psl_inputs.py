@@ -29,20 +29,47 @@ def load(write_model):
     ("change", "message"),
     [
         ({"rules": [RULE, "1: Likes(A) ->"]}, "model.json:4: syntax error"),
-        ({"rules": [RULE, "1: !Like(A)"]}, r"model.json:4: undeclared predicate LIKE \(did you mean LIKES"),
+        (
+            {"rules": [RULE, "1: !Like(A)"]},
+            r"model.json:4: undeclared predicate LIKE \(did you mean LIKES",
+        ),
         ({"rules": ["1: !Likes(A, B)"]}, "model.json:3: LIKES has arity 1, not 2"),
         ({"rules": ["1: Likes(A) -> Likes(B)"]}, "model.json:3: unbound variable B"),
         ({"rules": [RULE, "-1: !Likes(A)"]}, "model.json:4: the weight -1 is negative"),
-        ({"files": {"knows.txt": "a\tb\t1\nb\tc\t1.5\n"}}, r"knows.txt:2: the value 1.5 is outside \[0, 1\]"),
+        (
+            {"files": {"knows.txt": "a\tb\t1\nb\tc\t1.5\n"}},
+            r"knows.txt:2: the value 1.5 is outside \[0, 1\]",
+        ),
         ({"files": {"seen.txt": "a\tNaN\n"}}, "seen.txt:1: the value nan is outside"),
-        ({"files": {"seen.txt": "a\nc\n"}}, r"seen.txt:2: LIKES\('c'\) is both observed and a target .*wanted.txt:2"),
-        ({"files": {"knows.txt": "a\tb\nb\tc\na\tb\n"}}, r"knows.txt:3: KNOWS\('a', 'b'\) is listed twice"),
+        (
+            {"files": {"seen.txt": "a\nc\n"}},
+            r"seen.txt:2: LIKES\('c'\) is both observed and a target .*wanted.txt:2",
+        ),
+        (
+            {"files": {"knows.txt": "a\tb\nb\tc\na\tb\n"}},
+            r"knows.txt:3: KNOWS\('a', 'b'\) is listed twice",
+        ),
         ({"files": {"wanted.txt": "b\n"}}, r"model.json:3: missing target LIKES\('c'\)"),
-        ({"options": {"runtime.db.intids": True}}, "knows.txt:1: column 1 must be a 64-bit integer"),
-        ({"predicates": {"Knows/2": {"observations": ["no.txt"]}}}, "model.json:8: the data file .*no.txt does not exist"),
-        ({"predicates": {"Knows/2": {"observations": [["a", "b", 2]]}}}, "model.json:8: the value 2.0 is outside"),
-        ({"predicates": {"Knows/2": {"observations": [["a"]]}}}, "model.json:8: a row of KNOWS has 2 or 3 items"),
-        ({"predicates": {"Knows/2": {"observation": []}}}, "model.json:7: unknown key 'observation'"),
+        (
+            {"options": {"runtime.db.intids": True}, "files": {"knows.txt": "1\t2\nb\t3\n"}},
+            "knows.txt:2: column 1 must be a 64-bit integer",
+        ),
+        (
+            {"predicates": {"Knows/2": {"observations": ["no.txt"]}}},
+            "model.json:8: the data file .*no.txt does not exist",
+        ),
+        (
+            {"predicates": {"Knows/2": {"observations": [["a", "b", 2]]}}},
+            "model.json:8: the value 2.0 is outside",
+        ),
+        (
+            {"predicates": {"Knows/2": {"observations": [["a"]]}}},
+            "model.json:8: a row of KNOWS has 2 or 3 items",
+        ),
+        (
+            {"predicates": {"Knows/2": {"observation": []}}},
+            "model.json:7: unknown key 'observation'",
+        ),
         ({"predicates": {"../Out/1": {}}}, "no predicate name"),
         ({"predicates": {"Other": {}}}, "needs one arity"),
         ({"predicates": {"KNOWS/2": {}}}, "declared twice"),
@@ -50,11 +77,20 @@ def load(write_model):
         ({"rules": "rules.psl"}, "rule files are not supported yet"),
         ({"learn": {"rules": [RULE]}}, "weight learning is not supported yet"),
         ({"options": {"runtime.learn": "true"}}, "weight learning is not supported yet"),
-        ({"predicates": {"Knows/2": {"observations": {"infer": []}}}}, "splits are not supported yet"),
-        ({"predicates": {"Knows/2": {"types": ["Long", "Long"]}}}, "typed arguments are not supported yet"),
-        ({"predicates": {"Near/2": {"function": "a.B"}}}, "Java function predicates are not supported yet"),
+        (
+            {"predicates": {"Knows/2": {"observations": {"infer": []}}}},
+            "splits are not supported yet",
+        ),
+        (
+            {"predicates": {"Knows/2": {"types": ["Long", "Long"]}}},
+            "typed arguments are not supported yet",
+        ),
+        (
+            {"predicates": {"Near/2": {"function": "a.B"}}},
+            "Java function predicates are not supported yet",
+        ),
     ],
-)  # fmt: skip
+)
 def test_bad_input_names_file_line_and_cause(load, change, message):
     with pytest.raises(InputError, match=message):
         load(**change)

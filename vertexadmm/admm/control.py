@@ -8,6 +8,7 @@ from .steps import AuditSubproblems, AuditVariables, Average, Fields, Solve, Sol
 
 # Residuals this far below the tolerance usually satisfy the global check at the first try.
 _SETTLED_PER_TOLERANCE = 1 / 200
+_STRAGGLING_PER_TOLERANCE = 1 / 20
 _TIGHTENING = 4
 _FINEST_RESIDUAL = 1e-15
 # Retuning thins out, so that ADMM gets ever longer stretches with fixed penalties.
@@ -37,7 +38,7 @@ class ConsensusADMM(Fields):
         self.tol, self.negligible, self.local = tol, negligible, local
         self.next_retune, self.next_check = _RETUNE_PERIOD, _CHECK_PERIOD
         self.settled = self.certified_before = False
-        self.awake = 0
+        self.awake, self.last_violation = 0, math.inf
         self.audit: dict[str, float] = {}
         self._settle_below(tol * _SETTLED_PER_TOLERANCE)
 
@@ -86,13 +87,17 @@ class ConsensusADMM(Fields):
         # A point that breaks constraints can score below the optimum, by about their cost.
         optimal = max(abs(objective - bound), audit["violation_cost"]) <= allowed
         certified = optimal and violation <= self.tol
+        # A violation within the tolerance that has stopped shrinking may be a small conflict.
+        shrinking = violation <= min(self.tol * _STRAGGLING_PER_TOLERANCE, self.last_violation / 2)
+        feasible = shrinking or violation <= self.tol * _SETTLED_PER_TOLERANCE
+        self.last_violation = violation
         conflict = audit["conflict"] + run.totals["conflict"]
 
         if not math.isfinite(objective + dual + audit["violation_cost"]):
             run.stop("numerical_error")
         elif conflict > _SMALLEST_CONFLICT * audit["conflict_magnitude"]:
             run.stop("infeasible")
-        elif certified and (self.settled or self.certified_before or run.limit):
+        elif certified and (self.settled or (feasible and (self.certified_before or run.limit))):
             run.stop("converged")
         elif run.limit:
             run.stop(run.limit)

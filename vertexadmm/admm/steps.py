@@ -220,7 +220,8 @@ class AuditSubproblems(Fields):
             self.max_violation.add(abs(excess))
             self.violation_cost.add(abs(slope * excess))
             # On an infeasible problem the multipliers run away in this direction.
-            share = excess * self.penalty[v] / (total[1] if total[1] > 0 else 1.0)
+            share = slope - self.slope_when_tuned[v] if total[1] > 0 else excess
+            share = share if kind == EQUALITY else max(share, 0.0)
             self.conflict.add(share * constant)
             self.conflict_magnitude.add(abs(share) * (abs(constant) + total[2]))
         self.dual_objective.add(slope * constant)

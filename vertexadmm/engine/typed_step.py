@@ -1,6 +1,7 @@
 """Compile the user's gather, apply and scatter, and learn what they return and touch."""
 
 import inspect
+import os
 import re
 from typing import Any
 
@@ -91,5 +92,5 @@ def _cause(text: str) -> str:
 def _place(text: str) -> tuple[str, int] | None:
     for file, line in re.findall(r'File "(.+?)", line (\d+)', text):
         if not re.search(r"/(numba|vertexadmm/engine)/", file):
-            return file, int(line)
+            return os.path.abspath(file) if os.path.exists(file) else file, int(line)
     return None
