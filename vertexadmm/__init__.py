@@ -7,6 +7,7 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 from .engine.run import Result, Settings, run
 from .errors import InputError, ProgramError, WorkerError
+from .formats.graphs import read_graph
 from .graph import Graph
 from .program import Aggregator, CachedGather, EdgeField, Parameter, Program, Run, VertexField
 
@@ -24,5 +25,6 @@ __all__ = [
     "Settings",
     "VertexField",
     "WorkerError",
+    "read_graph",
     "run",
 ]

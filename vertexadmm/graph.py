@@ -2,6 +2,8 @@
 
 import functools
 import operator
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,17 +11,59 @@ from numpy.typing import ArrayLike
 from .arrays import INDEX_LIMIT, Array, sort_by_key, take
 from .engine.locality import Locality, find_locality
 from .errors import InputError
+from .limits import check_size
+from .vertex_ids import VertexIds, join_sides
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Side = Literal["left", "right"]
 
 
 class Graph:
     """A directed graph on vertices 0, 1, 2, ... Loops and repeated edges are kept.
 
     `vertices` is their number. A pair `(left, right)` makes the graph bipartite: each side is
-    numbered from 0, and edges go from left to right.
+    numbered from 0, and each edge is stored once, from left to right. Otherwise `undirected`
+    appends the reverse of every edge but the loops to the edge list.
+
+    For vertices with ids of their own, see `read_graph` and the `from_` methods.
     """
 
     def __init__(
-        self, sources: ArrayLike, targets: ArrayLike, vertices: int | tuple[int, int] | None = None
+        self,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        vertices: int | tuple[int, int] | None = None,
+        *,
+        weights: ArrayLike | None = None,
+        undirected: bool = False,
+    ) -> None:
+        data = {} if weights is None else {"weight": weights}
+        self._build(sources, targets, vertices, data, undirected)
+
+    @classmethod
+    def _with_ids(
+        cls,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        ids: tuple[VertexIds, ...],
+        data: Mapping[str, ArrayLike],
+        undirected: bool,
+    ) -> "Graph":
+        """Make a graph from vertex numbers and, for each side, the ids that they stand for."""
+        graph = cls.__new__(cls)
+        graph._build(sources, targets, tuple(map(len, ids)), data, undirected)
+        graph._ids = ids
+        return graph
+
+    def _build(
+        self,
+        sources: ArrayLike,
+        targets: ArrayLike,
+        vertices: int | tuple[int, ...] | None,
+        data: Mapping[str, ArrayLike],
+        undirected: bool,
     ) -> None:
         sources, targets = _indices(sources, "sources"), _indices(targets, "targets")
         if len(sources) != len(targets):
@@ -29,8 +73,19 @@ class Graph:
         sizes = _sizes(vertices)
         _check_range(sources, sizes[0], "source")
         _check_range(targets, sizes[-1], "target")
+        columns = {name: _edge_column(name, values, len(sources)) for name, values in data.items()}
+        undirected = undirected and len(sizes) == 1
+        check_size(sizes, len(sources) * (2 if undirected else 1))
+        if undirected:
+            proper = sources != targets
+            sources, targets = (
+                np.concatenate([sources, targets[proper]]),
+                np.concatenate([targets, sources[proper]]),
+            )
+            columns = {name: np.concatenate([c, c[proper]]) for name, c in columns.items()}
         order, offsets = sort_by_key(sources, sizes[0])
-        self._store(sizes, offsets, take(targets, order), order)
+        self._store(sizes, offsets, take(targets, order), order, undirected)
+        self.edge_data.update(columns)
 
     @classmethod
     def from_adjacency(
@@ -49,19 +104,155 @@ class Graph:
         graph._store(sizes, offsets, targets, None)
         return graph
 
+    @staticmethod
+    def from_edges(
+        sources: Iterable[Hashable],
+        targets: Iterable[Hashable],
+        *,
+        weights: ArrayLike | None = None,
+        vertices: Any = None,
+        undirected: bool = False,
+        bipartite: bool = False,
+    ) -> "Graph":
+        """Make a graph from the ids at the two ends of each edge.
+
+        `vertices` lists ids that may have no edge; for a bipartite graph it is a pair of lists.
+        """
+        from .conversions import from_edges
+
+        data = {} if weights is None else {"weight": weights}
+        return from_edges(sources, targets, data, vertices, undirected, bipartite)
+
+    @staticmethod
+    def from_numpy(
+        array: ArrayLike,
+        *,
+        adjacency: bool = False,
+        undirected: bool = False,
+        bipartite: bool = False,
+    ) -> "Graph":
+        """Make a graph from rows of source, target and, optionally, weight.
+
+        With `adjacency`, the array is a matrix whose nonzero entries are the edges.
+        """
+        from .conversions import from_numpy
+
+        return from_numpy(np.asarray(array), adjacency, undirected, bipartite)
+
+    @staticmethod
+    def from_scipy(matrix: Any, *, undirected: bool = False, bipartite: bool = False) -> "Graph":
+        """Make an edge from row to column for each stored entry of a sparse matrix.
+
+        A rectangular matrix is bipartite. With `undirected`, equal mirror entries are one edge.
+        """
+        from .conversions import from_scipy
+
+        return from_scipy(matrix, undirected, bipartite)
+
+    @staticmethod
+    def from_igraph(graph: Any, *, weight: str | None = None) -> "Graph":
+        """Convert an igraph graph. The ids are its `name` attribute, or else its indices.
+
+        `weight` names the edge attribute with the weights, if that is not "weight".
+        """
+        from .conversions import from_igraph
+
+        return from_igraph(graph, weight)
+
+    @staticmethod
+    def from_networkx(graph: Any, *, weight: str | None = None) -> "Graph":
+        """Convert a NetworkX graph of any class. The ids are its nodes.
+
+        `weight` names the edge attribute with the weights, if that is not "weight".
+        """
+        from .conversions import from_networkx
+
+        return from_networkx(graph, weight)
+
+    @staticmethod
+    def from_frame(
+        frame: Any,
+        *,
+        source: Hashable | None = None,
+        target: Hashable | None = None,
+        weight: Hashable | None = None,
+        vertices: Any = None,
+        undirected: bool = False,
+        bipartite: bool = False,
+    ) -> "Graph":
+        """Make an edge from each row of a pandas or polars frame.
+
+        Columns that are not named here are chosen as for a file with a header.
+        """
+        from .conversions import from_frame
+
+        return from_frame(frame, source, target, weight, vertices, undirected, bipartite)
+
     def _store(
-        self, sizes: tuple[int, ...], offsets: Array, targets: Array, input_order: Array | None
+        self,
+        sizes: tuple[int, ...],
+        offsets: Array,
+        targets: Array,
+        input_order: Array | None,
+        undirected: bool = False,
     ) -> None:
         #: The number of vertices on each side: one number, or two for a bipartite graph.
         self.sizes = sizes
         #: Adjacency lists, as `from_adjacency` takes them.
         self.offsets, self.targets = offsets, targets
-        # For each stored edge, its place in the caller's arrays.
+        #: Whether the edge list ends with the reverses of the edges that were given.
+        self.undirected = undirected
+        #: Numeric columns with a value for each row of the edge list. Weights are under "weight".
+        self.edge_data: dict[str, Array] = {}
+        #: Numeric columns with a value for each vertex.
+        self.vertex_data: dict[str, Array] = {}
+        # For each stored edge, its row in the edge list; None if they are in the same order.
         self._input_order = input_order
+        self._ids = tuple(VertexIds(range(size)) for size in sizes)
 
     @property
     def bipartite(self) -> bool:
         return len(self.sizes) == 2
+
+    def ids(self, side: Side | None = None) -> Array:
+        """The user's ids in vertex order. A bipartite graph needs the side."""
+        return self._ids[self._space(side)].array
+
+    def numbers(self, ids: Iterable[Hashable], side: Side | None = None) -> Array:
+        """The vertex numbers of these ids. The text "30" also finds the integer 30."""
+        return self._ids[self._space(side)].numbers(ids)
+
+    def edge_ends(self) -> tuple[Array, Array]:
+        """The source and target numbers of the edge list, whose rows `edge_data` follows."""
+        stored = np.repeat(np.arange(self.sizes[0], dtype=np.int32), np.diff(self.offsets))
+        if self._input_order is None:
+            return stored, self.targets.copy()
+        sources, targets = np.empty_like(stored), np.empty_like(stored)
+        sources[self._input_order], targets[self._input_order] = stored, self.targets
+        return sources, targets
+
+    def as_general(self) -> "Graph":
+        """A bipartite graph as an undirected one, left vertices first. Any other as it is.
+
+        If the sides share an id, every id becomes `left:ID` or `right:ID`.
+        """
+        if not self.bipartite:
+            return self
+        check_size((sum(self.sizes),), 2 * len(self.targets))
+        sources, targets = self.edge_ends()
+        ids = (join_sides(*self._ids),)
+        return Graph._with_ids(sources, targets + self.sizes[0], ids, self.edge_data, True)
+
+    def _id_series(self, space: int) -> "pl.Series":
+        return self._ids[space].series()
+
+    def _space(self, side: Side | None) -> int:
+        sides = ("left", "right") if self.bipartite else (None,)
+        if side in sides:
+            return sides.index(side)
+        if self.bipartite:
+            raise InputError('the graph is bipartite: say which side, "left" or "right"')
+        raise InputError("only a bipartite graph has sides")
 
     @functools.cached_property
     def _locality(self) -> Locality:
@@ -89,7 +280,18 @@ def _indices(values: ArrayLike, name: str) -> Array:
     return np.ascontiguousarray(array, np.int32)
 
 
-def _sizes(vertices: int | tuple[int, int]) -> tuple[int, ...]:
+def _edge_column(name: str, values: ArrayLike, edges: int) -> Array:
+    column = np.asarray(values)
+    if column.shape != (edges,) or column.dtype.kind not in "biuf":
+        raise InputError(f"the {name} column must hold one number for each of the {edges} edges")
+    if name != "weight":
+        return column
+    if (missing := np.isnan(column)).any():
+        raise InputError(f"the weight of edge {missing.argmax()} is missing or NaN")
+    return column.astype(np.float64, copy=False)
+
+
+def _sizes(vertices: int | tuple[int, ...]) -> tuple[int, ...]:
     sizes = tuple(map(operator.index, vertices if isinstance(vertices, tuple) else (vertices,)))
     if len(sizes) not in (1, 2) or not all(0 <= size <= INDEX_LIMIT for size in sizes):
         raise InputError(f"a graph has one or two sides of at most {INDEX_LIMIT:,} vertices")

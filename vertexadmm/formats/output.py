@@ -1,15 +1,46 @@
 """Write results whole or not at all."""
 
 import contextlib
+import functools
 import os
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+
+def check_file(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse now, before any long work, a file that `write_table` could not or must not write."""
+    if not _is_stream(path):
+        place = path.resolve() if path.is_symlink() else path
+        check_folder(place.parent, [place.name], filter(Path.exists, inputs))
+    if path.exists() and not os.access(path, os.W_OK):
+        raise InputError("cannot hold the results: it is not writable", path)
+
+
+def write_table(frame: "pl.DataFrame", path: Path | None) -> None:
+    """Write CSV or Parquet if the name says so, or else tabs. No path means standard output."""
+    from . import result_table
+
+    if path is None:
+        for block in result_table.text_blocks(frame, csv=False):
+            sys.stdout.write(block)
+        sys.stdout.flush()
+    elif _is_stream(path):
+        result_table.write(frame, path.name, path)
+    else:
+        place = path.resolve()
+        write = functools.partial(result_table.write, frame, path.name)
+        write_folder(place.parent, {place.name: write})
 
 
 def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
@@ -45,6 +76,11 @@ def write_folder(folder: Path, writers: Mapping[str, Callable[[Path], object]]) 
                 draft.rename(folder)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device is written to, never replaced."""
+    return path.is_fifo() or path.is_char_device()
 
 
 def _nearest_existing(path: Path) -> Path:

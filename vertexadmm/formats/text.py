@@ -1,10 +1,14 @@
 """Turn a file, however it was saved, into UTF-8 with plain line ends."""
 
 import codecs
+import gzip
+import io
 import logging
+import zlib
 from pathlib import Path
 
 from ..errors import InputError
+from ..limits import memory_bytes
 
 _log = logging.getLogger("vertexadmm")
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -17,10 +21,19 @@ _MARKS = (
 
 
 def read_utf8(path: Path) -> bytes:
+    return to_utf8(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, unpacked if it is gzip."""
     try:
         content = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", path) from None
+    return _gunzip(content, path) if content.startswith(b"\x1f\x8b") else content
+
+
+def to_utf8(content: bytes, path: Path) -> bytes:
     if encoding := _wide_encoding(content):
         content = _recode(content, encoding, path)
     content = content.removeprefix(codecs.BOM_UTF8)
@@ -38,6 +51,19 @@ def read_utf8(path: Path) -> bytes:
             content = _recode(content, "cp1252", path)
             _log.warning("%s:%d: not UTF-8, so read as Windows-1252", path, line)
     return content.removesuffix(b"\x1a")  # the end-of-file mark of some Windows tools
+
+
+def _gunzip(packed: bytes, path: Path) -> bytes:
+    unpacked, limit = io.BytesIO(), memory_bytes() // 4
+    try:
+        with gzip.open(io.BytesIO(packed)) as stream:
+            while block := stream.read(1 << 24):
+                unpacked.write(block)
+                if unpacked.tell() > limit:
+                    raise InputError("unpacks to over a quarter of this machine's memory", path)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip data are damaged: {error}", path) from None
+    return unpacked.getvalue()
 
 
 def _wide_encoding(content: bytes) -> str | None:

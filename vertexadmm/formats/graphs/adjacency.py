@@ -1,0 +1,24 @@
+"""Adjacency lists: each line is a vertex followed by its neighbours."""
+
+import polars as pl
+
+from ...errors import InputError
+from ...graph import Graph
+from ..fields import LINE, Text, choose_separator
+from .edges import Edges, Options
+from .rows import COMMENT, without_comments
+
+
+def read(text: Text, options: Options) -> Graph:
+    sample = text.sample(COMMENT)
+    # A vertex without neighbours says nothing about the separator.
+    separator = choose_separator(sample.filter(pl.col("text").str.contains(r"[\s,;]")))
+    rows = without_comments(text.split_lines(separator, COMMENT), text, None)
+    rows = rows[1:] if options.header else rows
+    fields = pl.col("fields")
+    for line in rows.filter(fields.list.contains(""))[LINE].head(1):
+        raise InputError("an id is empty", text.path, line)
+    rows = rows.select(LINE, source=fields.list.first(), target=fields.list.slice(1))
+    pairs = rows.filter(pl.col("target").list.len() > 0).explode("target")
+    edges = Edges(text.path, pairs[LINE], pairs["source"], pairs["target"], both_ends=True)
+    return edges.named_graph(options, rows["source"])

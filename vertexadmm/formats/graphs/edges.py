@@ -1,0 +1,96 @@
+"""What every reader ends with: edges and the lines they came from, checked and made a graph."""
+
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from ...arrays import Array
+from ...errors import InputError
+from ...graph import Graph
+from ...mirrors import pair_mirrors, without_mirrors
+from ...numbering import number_ends
+from ...vertex_ids import VertexIds
+
+_log = logging.getLogger("vertexadmm")
+
+
+@dataclass(frozen=True)
+class Options:
+    undirected: bool
+    bipartite: bool
+    header: bool | None
+    nonnegative: bool
+
+
+@dataclass
+class Edges:
+    path: Path
+    #: None for a file that has no lines.
+    lines: pl.Series | None
+    sources: pl.Series
+    targets: pl.Series
+    data: dict[str, Array] = field(default_factory=dict)
+    #: Whether this format gives an undirected edge from both of its ends.
+    both_ends: bool = False
+
+    def error(self, cause: str, row: int) -> InputError:
+        if self.lines is None:
+            return InputError(f"row {row + 1}: {cause}", self.path)
+        return InputError(cause, self.path, self.lines[int(row)])
+
+    def named_graph(self, options: Options, listed: pl.Series | None = None) -> Graph:
+        """The graph on the ids that occur, and on those `listed` as (left) vertices."""
+        extra = [] if listed is None else [listed]
+        ends = number_ends(
+            self.sources, self.targets, extra, bipartite=options.bipartite, parse=True
+        )
+        return self.graph(*ends, options)
+
+    def counted_graph(self, sizes: tuple[int, ...], options: Options) -> Graph:
+        """The graph on vertices 1, 2, ..., of which a header gave the number on each side."""
+        if options.bipartite:
+            sizes = (sizes[0], sizes[-1])
+        ids = tuple(VertexIds(range(1, size + 1)) for size in sizes)
+        return self.graph(*self.numbers(sizes), ids, options)
+
+    def numbers(self, sizes: tuple[int, ...]) -> tuple[Array, Array]:
+        """Ends that count from 1 as vertex numbers."""
+        sources, targets = self.sources.to_numpy(), self.targets.to_numpy()
+        bad_source = (sources < 1) | (sources > sizes[0])
+        if (bad := bad_source | (targets < 1) | (targets > sizes[-1])).any():
+            row = int(bad.argmax())
+            end, size = (sources[row], sizes[0]) if bad_source[row] else (targets[row], sizes[-1])
+            raise self.error(f"vertex {end} is outside the declared range, 1 to {size}", row)
+        return sources.astype(np.int32) - 1, targets.astype(np.int32) - 1
+
+    def graph(
+        self, sources: Array, targets: Array, ids: tuple[VertexIds, ...], options: Options
+    ) -> Graph:
+        data = self.data
+        if "weight" in data:
+            self._check_weights(data["weight"], options.nonnegative)
+        if options.undirected and len(ids) == 1:
+            if self.both_ends:
+                sources, targets, data = without_mirrors(sources, targets, data)
+            elif _all_mirrored(sources, targets):
+                advice = "every edge is also listed in reverse, so as undirected each counts twice"
+                _log.warning("%s: %s", self.path, advice)
+        return Graph._with_ids(sources, targets, ids, data, options.undirected)
+
+    def _check_weights(self, weights: Array, nonnegative: bool) -> None:
+        if (missing := np.isnan(weights)).any():
+            raise self.error("the weight is missing or NaN", int(missing.argmax()))
+        if nonnegative and (negative := weights < 0).any():
+            row = int(negative.argmax())
+            raise self.error(f"the weight {weights[row]:g} is negative", row)
+
+
+def _all_mirrored(sources: Array, targets: Array) -> bool:
+    # The sums spare nearly every other graph the sorting.
+    if sources.sum(dtype=np.int64) != targets.sum(dtype=np.int64):
+        return False
+    seconds, unpaired = pair_mirrors(sources, targets, None)
+    return bool(seconds.any() and not unpaired.any())

@@ -1,0 +1,104 @@
+"""Number vertices in ascending order of their ids, so that the order of the edges never matters."""
+
+import contextlib
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .arrays import Array
+from .vertex_ids import VertexIds, objects
+
+#: Int64 or text where possible, since those are numbered without a Python loop.
+Ids = pl.Series | list[Hashable]
+INTEGER = r"^[+-]?[0-9]+$"
+
+
+def number_ends(
+    sources: Ids, targets: Ids, listed: Sequence[Ids], *, bipartite: bool, parse: bool = False
+) -> tuple[Array, Array, tuple[VertexIds, ...]]:
+    """Number the ends of edges. `listed` has further ids, for as many sides as it is long."""
+    if bipartite:
+        left, (tails, *_) = number([sources, *listed[:1]], parse=parse)
+        right, (heads, *_) = number([targets, *listed[1:]], parse=parse)
+        return tails, heads, (left, right)
+    ids, (tails, heads, *_) = number([sources, targets, *listed], parse=parse)
+    return tails, heads, (ids,)
+
+
+def number(columns: Sequence[Ids], *, parse: bool = False) -> tuple[VertexIds, list[Array]]:
+    """The distinct ids of these columns, and each column as vertex numbers.
+
+    With `parse` the columns came from text, which turns into integers if nothing is lost by it.
+    """
+    series = [column for column in columns if isinstance(column, pl.Series)]
+    if parse:
+        series = _parsed(series)
+    dtypes = {column.dtype for column in series if len(column)}
+    if len(series) < len(columns) or len(dtypes) > 1:
+        return _number_objects([list(column) for column in columns])
+    if dtypes == {pl.String}:
+        series = [column.cast(pl.String) for column in series]
+        return _look_up(series, _sort_text(pl.concat(series).unique()))
+    return _number_integers([column.cast(pl.Int64) for column in series])
+
+
+def canonical_integers(column: pl.Series) -> pl.Series | None:
+    """Text as Int64, if that would be written back the same."""
+    if column.dtype == pl.Int64:
+        return column
+    integers = column.cast(pl.Int64, strict=False)
+    return None if integers.has_nulls() or (integers.cast(pl.String) != column).any() else integers
+
+
+def _parsed(columns: list[pl.Series]) -> list[pl.Series]:
+    parsed = []
+    for column in columns:
+        if (integers := canonical_integers(column)) is None:
+            return [column.cast(pl.String) for column in columns]
+        parsed.append(integers)
+    return parsed
+
+
+def _number_integers(columns: list[pl.Series]) -> tuple[VertexIds, list[Array]]:
+    arrays = [column.to_numpy() for column in columns]
+    low = min((int(array.min()) for array in arrays if len(array)), default=0)
+    high = max((int(array.max()) for array in arrays if len(array)), default=0)
+    # A table over the whole range is fastest, but only while it is no larger than the edges.
+    if high - low > 2 * sum(map(len, arrays)):
+        return _look_up(columns, pl.concat(columns).unique().sort())
+    if low:
+        arrays = [array - low for array in arrays]
+    used = np.zeros(high - low + 1, bool)
+    for array in arrays:
+        used[array] = True
+    numbers = np.cumsum(used, dtype=np.int32) - 1
+    return VertexIds(np.flatnonzero(used) + low), [numbers[array] for array in arrays]
+
+
+def _look_up(columns: list[pl.Series], ids: pl.Series) -> tuple[VertexIds, list[Array]]:
+    table = ids.to_frame("id").with_columns(number=pl.int_range(pl.len(), dtype=pl.Int32))
+    joined = (c.to_frame("id").join(table, "id", "left", maintain_order="left") for c in columns)
+    return VertexIds(ids.to_numpy()), [frame["number"].to_numpy() for frame in joined]
+
+
+def _sort_text(ids: pl.Series) -> pl.Series:
+    if not ids.str.contains(INTEGER).all():
+        return ids.sort()
+    # Integers of any length: by the count of their digits, and then by the digits.
+    digits = pl.col("id").str.strip_chars_start("+-0")
+    magnitude = digits.rle_id().cast(pl.Int64) + (digits.first() != "")
+    value = pl.when(pl.col("id").str.starts_with("-")).then(-magnitude).otherwise(magnitude)
+    by_magnitude = ids.to_frame("id").sort(digits.str.len_bytes(), digits)
+    return by_magnitude.with_columns(value=value).sort("value", "id")["id"]
+
+
+def _number_objects(columns: list[list[Any]]) -> tuple[VertexIds, list[Array]]:
+    # Sorted by type and text first, for ids that do not compare, or only partly (as sets do).
+    ids = sorted(set().union(*columns), key=lambda item: (type(item).__name__, str(item)))
+    with contextlib.suppress(TypeError):
+        ids = sorted(ids)
+    numbers = {item: number for number, item in enumerate(ids)}
+    numbered = [np.fromiter(map(numbers.get, column), np.int32, len(column)) for column in columns]
+    return VertexIds(objects(ids)), numbered
