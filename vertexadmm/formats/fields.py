@@ -155,6 +155,8 @@ def convert(fields: pl.Series, kind: Kind) -> pl.Series:
     """Text as values of a kind, with null for what is not one."""
     if kind == "text":
         return fields.replace("", None)
+    if not (values := fields.cast(DTYPES[kind], strict=False)).has_nulls():
+        return values
     if kind == "integer":
         return fields.str.replace(r"\.0+$", "").cast(pl.Int64, strict=False)
     return fields.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import logging
+import re
 import zlib
 from pathlib import Path
 
@@ -18,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# zip, bzip2, xz, zstd and tar
+_ARCHIVE = re.compile(rb"PK\x03\x04|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{256}\0ustar", re.DOTALL)
 
 
 def read_utf8(path: Path) -> bytes:
@@ -34,6 +37,9 @@ def read_bytes(path: Path) -> bytes:
 
 
 def to_utf8(content: bytes, path: Path) -> bytes:
+    if _ARCHIVE.match(content):
+        cause = "this is an archive or a workbook; unpack it or save it as text (gzip is read)"
+        raise InputError(cause, path)
     if encoding := _wide_encoding(content):
         content = _recode(content, encoding, path)
     content = content.removeprefix(codecs.BOM_UTF8)

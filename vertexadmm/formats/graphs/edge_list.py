@@ -1,5 +1,6 @@
 """Edge lists: a source, a target and perhaps numbers on each line, as SNAP, CSV or TSV."""
 
+import itertools
 import logging
 import re
 from collections import Counter
@@ -12,6 +13,7 @@ from ...numbering import INTEGER
 from ..fields import (
     LINE,
     NUMBER,
+    SAMPLE_LINES,
     SEPARATOR_NAMES,
     Kind,
     Text,
@@ -23,7 +25,7 @@ from ..fields import (
 )
 from .edges import Edges, Options
 from .headings import end_places, named_ends, weight_place
-from .rows import COMMENT, MARKED, plain_table, without_comments
+from .rows import COMMENT, MARKED, plain_integers, plain_table, without_comments
 
 _log = logging.getLogger("vertexadmm")
 _MOST_TITLES = 3
@@ -32,7 +34,9 @@ _DOUBTFUL_HEADINGS = ({"u", "v"}, {"i", "j"}, {"head", "tail"}, {"parent", "chil
 
 
 def read(text: Text, options: Options) -> Graph:
-    return read_edges(text, options.header).named_graph(options)
+    edges = read_edges(text, options.header)
+    _heed_snap_comments(text, len(edges.sources), options)
+    return edges.named_graph(options)
 
 
 def read_edges(text: Text, header: bool | None) -> Edges:
@@ -62,6 +66,18 @@ def read_edges(text: Text, header: bool | None) -> Edges:
     if header is None:
         _question_first_edge(table, text)
     return _edges(table, None, text)
+
+
+def _heed_snap_comments(text: Text, edges: int, options: Options) -> None:
+    """They are only comments, and some count an edge from both ends, so a mismatch only warns."""
+    for line, comment in itertools.islice(text.scan(), 10):
+        if comment.startswith("# Undirected graph") and not options.undirected:
+            advice = "this says undirected, but edges are read as directed without --undirected"
+            _log.warning("%s:%d: %s", text.path, line, advice)
+        declared = re.match(r"# Nodes: [0-9]+ Edges: ([0-9]{1,30})$", comment)
+        if declared and 2 * edges not in (int(declared[1]) * share for share in (1, 2, 4)):
+            advice = f"this declares {int(declared[1]):,} edges, but the file has {edges:,}"
+            _log.warning("%s:%d: %s", text.path, line, advice)
 
 
 def _without_titles(sample: pl.DataFrame, text: Text) -> pl.DataFrame:
@@ -126,7 +142,9 @@ def _question_first_edge(table: pl.DataFrame, text: Text) -> None:
 def _read_rows(
     text: Text, separator: str, sample: pl.Series, width: int, *, padded: bool
 ) -> pl.DataFrame:
-    """Columns of text. With `padded`, a row may end in empty fields, as CSV writes no value."""
+    """Columns of text or integers. With `padded`, a row may end in empty fields."""
+    if (table := plain_integers(text, separator, width)) is not None:
+        return table
     kinds: list[Kind] = ["text"] * width
     if (table := plain_table(text, separator, kinds)) is not None:
         return table
@@ -153,7 +171,7 @@ def _edges(table: pl.DataFrame, header: list[str] | None, text: Text) -> Edges:
     others = [place for place in range(len(names)) if place not in ends]
     numeric = [place for place in others if _is_numeric(table[str(place)])]
     weight = weight_place(names, others, numeric)
-    sources, targets = (typed_column(table, place, "text", text.path) for place in ends)
+    sources, targets = (_ids(table, place, text) for place in ends)
     edges = Edges(text.path, table[LINE], sources, targets)
     for place in numeric:
         if names[place] and place != weight:
@@ -166,9 +184,14 @@ def _edges(table: pl.DataFrame, header: list[str] | None, text: Text) -> Edges:
     return edges
 
 
+def _ids(table: pl.DataFrame, place: int, text: Text) -> pl.Series:
+    column = table[str(place)]
+    return column if column.dtype == pl.Int64 else typed_column(table, place, "text", text.path)
+
+
 def _is_numeric(fields: pl.Series) -> bool:
     """Mostly numbers: one damaged field must not turn weights into a column that is ignored."""
-    top = fields.head(1000)
+    top = fields.head(SAMPLE_LINES).cast(pl.String)
     return 2 * convert(top, "number").count() > (top != "").sum()
 
 

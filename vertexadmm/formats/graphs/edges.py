@@ -69,9 +69,8 @@ class Edges:
     def graph(
         self, sources: Array, targets: Array, ids: tuple[VertexIds, ...], options: Options
     ) -> Graph:
+        self.check_weights(options.nonnegative)
         data = self.data
-        if "weight" in data:
-            self._check_weights(data["weight"], options.nonnegative)
         if options.undirected and len(ids) == 1:
             if self.both_ends:
                 sources, targets, data = without_mirrors(sources, targets, data)
@@ -80,7 +79,15 @@ class Edges:
                 _log.warning("%s: %s", self.path, advice)
         return Graph._with_ids(sources, targets, ids, data, options.undirected)
 
-    def _check_weights(self, weights: Array, nonnegative: bool) -> None:
+    def only(self, rows: Array) -> "Edges":
+        """The edges that a mask selects."""
+        lines = None if self.lines is None else self.lines.filter(rows)
+        data = {name: column[rows] for name, column in self.data.items()}
+        return Edges(self.path, lines, self.sources.filter(rows), self.targets.filter(rows), data)
+
+    def check_weights(self, nonnegative: bool) -> None:
+        if (weights := self.data.get("weight")) is None:
+            return
         if (missing := np.isnan(weights)).any():
             raise self.error("the weight is missing or NaN", int(missing.argmax()))
         if nonnegative and (negative := weights < 0).any():

@@ -36,6 +36,28 @@ def plain_table(text: Text, separator: str, kinds: Sequence[Kind]) -> pl.DataFra
     return None if marked and table["0"].str.contains(MARKED).any() else table
 
 
+def plain_integers(text: Text, separator: str, width: int) -> pl.DataFrame | None:
+    """The fastest way, for a file of nothing but whole numbers without leading zeros."""
+    content = text.content
+    if content[:4096].translate(None, f"0123456789\n{separator}".encode()):
+        return None
+    table = text.plain_columns(separator, [pl.Int64] * width)
+    if table is None:
+        return None
+    # Any sign, padding or leading zero would make the file longer than its numbers need.
+    needed = width * len(table) - (not content.endswith(b"\n"))
+    for column in table.drop(LINE):
+        needed += _count_digits(column)
+    return table if needed == len(content) else None
+
+
+def _count_digits(column: pl.Series) -> int:
+    digits, power = len(column), 10
+    while power < 2**63 and (longer := int((column >= power).sum())):
+        digits, power = digits + longer, power * 10
+    return digits
+
+
 def without_comments(rows: pl.DataFrame, text: Text, width: int | None) -> pl.DataFrame:
     """Settle the lines such as `#tag b`, and say so wherever they could be taken both ways.
 
