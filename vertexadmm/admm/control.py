@@ -88,7 +88,9 @@ class ConsensusADMM(Fields):
         optimal = max(abs(objective - bound), audit["violation_cost"]) <= allowed
         certified = optimal and violation <= self.tol
         # A violation within the tolerance that has stopped shrinking may be a small conflict.
-        shrinking = violation <= min(self.tol * _STRAGGLING_PER_TOLERANCE, self.last_violation / 2)
+        shrinking = violation <= min(
+            self.tol * _STRAGGLING_PER_TOLERANCE, 0.9 * self.last_violation
+        )
         feasible = shrinking or violation <= self.tol * _SETTLED_PER_TOLERANCE
         self.last_violation = violation
         conflict = audit["conflict"] + run.totals["conflict"]
