@@ -1,3 +1,5 @@
+import gzip
+
 import pytest
 
 from vertexadmm import InputError
@@ -26,6 +28,7 @@ def read(tmp_path):
         CLEAN.encode("utf-16"),
         CLEAN.encode("utf-16-be"),
         CLEAN.encode("cp1252"),
+        gzip.compress(CLEAN.encode()),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         "\n" + CLEAN.replace("\n", "\t\n \n\t\t\n"),
@@ -38,7 +41,7 @@ def read(tmp_path):
         "person\tthing\tvalue\n" + CLEAN,
         "My data\n\nperson\tthing\tTruth\n" + CLEAN,
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_a_file_as_people_save_it_reads_as_the_clean_one(read, content):
     assert read(content) == ROWS

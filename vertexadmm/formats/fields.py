@@ -49,6 +49,9 @@ class Text:
         rows = list(itertools.islice(self.scan(skip), SAMPLE_LINES))
         return pl.DataFrame(rows, {LINE: pl.UInt32, "text": pl.String}, orient="row")
 
+    def raw_line(self, line: int) -> bytes:
+        return next(itertools.islice(io.BytesIO(self.content), line - self.first_line, None))
+
     def from_line(self, line: int) -> "Text":
         skipped = itertools.islice(io.BytesIO(self.content), line - self.first_line)
         return Text(self.path, self.content[sum(map(len, skipped)) :], line)
@@ -87,8 +90,16 @@ class Text:
 
     def split_lines(self, separator: str, skip: str) -> pl.DataFrame:
         """The lines, each with its list of "fields"."""
-        fields = split(separator, quotes=b'"' in self.content)
-        return self.lines(skip).with_columns(fields=fields)
+        quotes = b'"' in self.content
+        rows = self.lines(skip).with_columns(fields=split(separator, quotes=quotes))
+        if quotes:
+            opened = rf'(^|{separator})\s*"([^"]|"")*$'
+            odd = pl.col("text").str.count_matches('"', literal=True) % 2 == 1
+            for line in rows.filter(odd).filter(pl.col("text").str.contains(opened))[LINE].head(1):
+                raise InputError(
+                    "a quote is not closed; a field cannot span lines", self.path, line
+                )
+        return rows
 
 
 def split(separator: str, *, quotes: bool = True) -> pl.Expr:
@@ -127,11 +138,13 @@ def choose_separator(sample: pl.DataFrame) -> str:
     return " "
 
 
-def spread(rows: pl.DataFrame, width: int, path: Path, expected: str) -> pl.DataFrame:
+def spread(
+    rows: pl.DataFrame, width: int, path: Path, expected: str, advice: str = ""
+) -> pl.DataFrame:
     """Lists of fields as `width` columns of text. `expected` describes a row, for the error."""
     fields = pl.col("fields")
     for line, found in rows.filter(fields.list.len() != width).select(LINE, fields)[:1].rows():
-        raise InputError(f"expected {expected}, found {len(found)}", path, line)
+        raise InputError(f"expected {expected}, found {len(found)}{advice}", path, line)
     return rows.select(LINE, *(fields.list.get(place).alias(str(place)) for place in range(width)))
 
 

@@ -48,6 +48,7 @@ def to_utf8(content: bytes, path: Path) -> bytes:
     if (zero := content.find(b"\0")) >= 0:
         raise InputError("this is not a text file", path, content.count(b"\n", 0, zero) + 1)
     if not content.isascii():
+        content = content.replace(b"\n" + codecs.BOM_UTF8, b"\n")  # from joining files
         try:
             content.decode()
         except UnicodeDecodeError as error:

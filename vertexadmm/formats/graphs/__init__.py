@@ -34,8 +34,8 @@ def read_graph(
 def graph_files(path: Path) -> list[Path]:
     """The files that reading `path` may open: itself, and the other half of a `.v`/`.e` pair."""
     name = Path(path.name.removesuffix(".gz"))
-    if name.suffix not in (".v", ".e"):
+    other = {".v": ".e", ".e": ".v"}.get(name.suffix.lower())
+    if other is None:
         return [path]
-    other = name.stem + (".e" if name.suffix == ".v" else ".v")
-    beside = [path.with_name(other), path.with_name(other + ".gz")]
+    beside = [path.with_name(name.stem + end) for end in (other, other + ".gz", other.upper())]
     return [path, *[file for file in beside if file.exists()][:1]]

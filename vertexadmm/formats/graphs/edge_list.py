@@ -3,7 +3,6 @@
 import itertools
 import logging
 import re
-from collections import Counter
 
 import polars as pl
 
@@ -12,7 +11,6 @@ from ...graph import Graph
 from ...numbering import INTEGER
 from ..fields import (
     LINE,
-    NUMBER,
     SAMPLE_LINES,
     SEPARATOR_NAMES,
     Kind,
@@ -24,13 +22,17 @@ from ..fields import (
     typed_column,
 )
 from .edges import Edges, Options
-from .headings import end_places, named_ends, weight_place
-from .rows import COMMENT, MARKED, plain_integers, plain_table, without_comments
+from .first_rows import (
+    is_header,
+    question_first_edge,
+    refuse_recurring_heading,
+    usual_width,
+    without_titles,
+)
+from .headings import end_places, weight_place
+from .rows import COMMENT, plain_integers, plain_table, unmarked, without_comments
 
 _log = logging.getLogger("vertexadmm")
-_MOST_TITLES = 3
-# Pairs of words that head columns about as often as they name vertices.
-_DOUBTFUL_HEADINGS = ({"u", "v"}, {"i", "j"}, {"head", "tail"}, {"parent", "child"})
 
 
 def read(text: Text, options: Options) -> Graph:
@@ -44,27 +46,29 @@ def read_edges(text: Text, header: bool | None) -> Edges:
     if not len(sample):
         none = pl.Series(dtype=pl.Int64)
         return Edges(text.path, none, none, none)
-    unmarked = sample.filter(~pl.col("text").str.contains(MARKED))
-    separator = choose_separator(unmarked if len(unmarked) else sample)
+    separator = choose_separator(unmarked(sample))
     sample = sample.with_columns(fields=split(separator))
     if header is not False:
-        sample = _without_titles(sample, text)
+        sample = without_titles(sample, separator, text)
     line, _, first = sample.row(0)
-    rest = sample["fields"][1:]
-    if header is not False and named_ends(first) and len(rest) and len(rest[0]) == len(first) + 1:
-        first = ["", *first]  # R and pandas leave the column of row names without a heading
-    if header or (header is None and _is_header(first, rest, text, line)):
+    rest = unmarked(sample[1:])["fields"]
+    if header or (header is None and is_header(first, rest, text, line)):
+        narrower = len(rest) and len(first) == usual_width(rest) - 1
+        if narrower and text.raw_line(line).startswith(b"\t"):
+            first = ["", *first]  # pandas leaves the column of row labels without a heading
         if len(first) < 2:
             raise InputError("the header names one column; edges need two", text.path, line)
-        table = _read_rows(text.from_line(line + 1), separator, rest, len(first), padded=True)
+        table = _read_rows(text.from_line(line + 1), separator, len(first), padded=True)
         if header is None:
-            _refuse_recurring_heading(first, table, text, line)
+            refuse_recurring_heading(first, table, text, line)
         return _edges(table, first, text)
-    widths = sample.filter(~pl.col("text").str.contains(MARKED))["fields"].list.len()
-    width = max(widths[0] if len(widths) else len(first), 2)
-    table = _read_rows(text.from_line(line), separator, sample["fields"], width, padded=False)
+    rows = unmarked(sample)["fields"]
+    width = max(usual_width(rows), 2)
+    ragged = (rows.list.len() != width).sum() > len(rows) / 3
+    advice = "; for an adjacency list, pass --format adjacency" if ragged else ""
+    table = _read_rows(text.from_line(line), separator, width, advice=advice)
     if header is None:
-        _question_first_edge(table, text)
+        question_first_edge(table, text)
     return _edges(table, None, text)
 
 
@@ -80,67 +84,8 @@ def _heed_snap_comments(text: Text, edges: int, options: Options) -> None:
             _log.warning("%s:%d: %s", text.path, line, advice)
 
 
-def _without_titles(sample: pl.DataFrame, text: Text) -> pl.DataFrame:
-    """Drop lines of words above the table, unless they could be damaged rows."""
-    top = sample["fields"].head(_MOST_TITLES + 2).to_list()
-    width = Counter(sample["fields"].list.len().reverse()).most_common(1)[0][0]
-    numeric = _have_integer_ids(sample["fields"][min(_MOST_TITLES + 1, len(sample) // 2) :])
-    titles = 0
-    for place, fields in enumerate(top[: min(_MOST_TITLES, len(top) - 1)]):
-        if _is_number(fields[0]) or (named_ends(fields) and len(fields) in (width, width - 1)):
-            break
-        above_header = any(named_ends(row) for row in top[place + 1 :])
-        prose = len(fields) == 1 and " " in fields[0] and width > 1
-        wordy = len(fields) == 1 or not _is_number(fields[1])
-        if not (above_header or prose or (numeric and wordy and len(fields) != width)):
-            break
-        titles += 1
-        if not re.match(MARKED, fields[0]):
-            _log.warning("%s:%d: skipped as a title", text.path, sample[LINE][place])
-    return sample[titles:]
-
-
-def _is_header(first: list[str], rest: pl.Series, text: Text, line: int) -> bool:
-    if len(first) < 2 or any(map(_is_number, first)):
-        return False
-    if named_ends(first):
-        return True
-    if len(rest) and len(first) > 2:
-        values = convert(rest.list.get(len(first) - 1, null_on_oob=True), "number")
-        if 2 * values.count() > len(values):
-            return _announce_header(first, text, line)
-    return _have_integer_ids(rest) and _announce_header(first, text, line)
-
-
-def _announce_header(first: list[str], text: Text, line: int) -> bool:
-    advice = "if it is an edge, pass --no-header"
-    _log.warning("%s:%d: %r is taken as a header; %s", text.path, line, " ".join(first), advice)
-    return True
-
-
-def _refuse_recurring_heading(names: list[str], table: pl.DataFrame, text: Text, line: int) -> None:
-    ends = end_places(names)
-    for name in (names[place] for place in ends):
-        if _occurs(name, [table[str(place)] for place in ends]):
-            cause = f"this looks like a header, but {name!r} is also a vertex"
-            raise InputError(f"{cause}; pass --header or --no-header", text.path, line)
-
-
-def _question_first_edge(table: pl.DataFrame, text: Text) -> None:
-    """Two words that occur nowhere else may be a header over ids that are words too."""
-    if len(table) < 2 or any(_is_number(str(field)) for field in table.row(0)[1:]):
-        return
-    line, *ends = table.row(0)[:3]
-    if any(_occurs(end, [table["0"][1:], table["1"][1:]]) for end in ends):
-        return
-    cause = f"{ends[0]!r} and {ends[1]!r} could be a header or an edge"
-    if {end.lower() for end in ends} in _DOUBTFUL_HEADINGS:
-        raise InputError(f"{cause}; pass --header or --no-header", text.path, line)
-    _log.warning("%s:%d: %s; read as an edge unless you pass --header", text.path, line, cause)
-
-
 def _read_rows(
-    text: Text, separator: str, sample: pl.Series, width: int, *, padded: bool
+    text: Text, separator: str, width: int, *, padded: bool = False, advice: str = ""
 ) -> pl.DataFrame:
     """Columns of text or integers. With `padded`, a row may end in empty fields."""
     if (table := plain_integers(text, separator, width)) is not None:
@@ -154,14 +99,8 @@ def _read_rows(
         filled = fields.list.concat(pl.lit([""] * width)).list.head(width)
         short = fields.list.len().is_between(2, width - 1)
         rows = rows.with_columns(fields=pl.when(short).then(filled).otherwise(fields))
-    try:
-        expected = f"{width} columns separated by {SEPARATOR_NAMES[separator]}"
-        return spread(rows, width, text.path, expected)
-    except InputError as error:
-        if padded or sample.list.len().n_unique() < 2:
-            raise
-        cause = f"{error.cause}; for an adjacency list, pass --format adjacency"
-        raise InputError(cause, error.file, error.line) from None
+    expected = f"{width} columns separated by {SEPARATOR_NAMES[separator]}"
+    return spread(rows, width, text.path, expected, advice)
 
 
 def _edges(table: pl.DataFrame, header: list[str] | None, text: Text) -> Edges:
@@ -186,7 +125,15 @@ def _edges(table: pl.DataFrame, header: list[str] | None, text: Text) -> Edges:
 
 def _ids(table: pl.DataFrame, place: int, text: Text) -> pl.Series:
     column = table[str(place)]
-    return column if column.dtype == pl.Int64 else typed_column(table, place, "text", text.path)
+    if column.dtype == pl.Int64:
+        return column
+    column = typed_column(table, place, "text", text.path)
+    top = column.head(SAMPLE_LINES).str.contains(INTEGER)
+    if top.sum() >= 0.9 * len(top):
+        for row in (~column.str.contains(INTEGER)).arg_true().head(1):
+            remark = f"{column[row][:60]!r} is read as an id, though most ids here are integers"
+            _log.warning("%s:%d: %s", text.path, table[LINE][row], remark)
+    return column
 
 
 def _is_numeric(fields: pl.Series) -> bool:
@@ -198,16 +145,3 @@ def _is_numeric(fields: pl.Series) -> bool:
 def _numbers(fields: pl.Series) -> pl.Series:
     integers = fields.cast(pl.Int64, strict=False)
     return convert(fields, "number") if integers.has_nulls() else integers
-
-
-def _have_integer_ids(rows: pl.Series) -> bool:
-    ids = rows.list.head(2).explode()
-    return len(ids) > 0 and ids.str.contains(INTEGER).all()
-
-
-def _is_number(field: str) -> bool:
-    return re.fullmatch(NUMBER, field) is not None
-
-
-def _occurs(name: str, columns: list[pl.Series]) -> bool:
-    return any(column.dtype == pl.String and (column == name).any() for column in columns)

@@ -22,7 +22,7 @@ def read(text: Text, options: Options) -> Graph:
     if options.bipartite:
         raise InputError("a Graphalytics graph has one set of vertices, so is not bipartite", path)
     other = Text(beside[0], read_utf8(beside[0]))
-    is_edges = path.name.removesuffix(".gz").endswith(".e")
+    is_edges = path.name.lower().removesuffix(".gz").endswith(".e")
     edge_text, vertex_text = (text, other) if is_edges else (other, text)
     edges, vertices = read_edges(edge_text, options.header), _read_vertices(vertex_text)
     ids, (sources, targets, listed) = number(

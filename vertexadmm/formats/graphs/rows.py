@@ -10,7 +10,7 @@ from ...numbering import INTEGER
 from ..fields import BLANK, DTYPES, LINE, Kind, Text
 
 #: Lines that are no data for certain. `#tag` may be an id, so a space must follow the mark.
-COMMENT = rf"{BLANK}|^([#%]+|//+)(\s|[-=*#%,;]*$|[-=*]{{3}})"
+COMMENT = rf"{BLANK}|^([#%]+|//+)( |[\s,;]*$|[-=*]{{3}})"
 MARKED = r"^([#%]|//)"
 
 _log = logging.getLogger("vertexadmm")
@@ -56,6 +56,12 @@ def _count_digits(column: pl.Series) -> int:
     while power < 2**63 and (longer := int((column >= power).sum())):
         digits, power = digits + longer, power * 10
     return digits
+
+
+def unmarked(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows that cannot be comments, if there are any."""
+    certain = rows.filter(~pl.col("text").str.contains(MARKED))
+    return certain if len(certain) else rows
 
 
 def without_comments(rows: pl.DataFrame, text: Text, width: int | None) -> pl.DataFrame:
