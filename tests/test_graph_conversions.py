@@ -35,6 +35,16 @@ def test_any_container_of_ids(wrap, ids):
     assert list(map(str, graph._id_series(0))) == list(map(str, sorted(ids)))
 
 
+@pytest.mark.parametrize("kind", [np.int64, str])
+def test_many_scattered_ids(kind):
+    random = np.random.default_rng(0)
+    ends = random.choice(random.integers(-(2**63), 2**63, 5000), (2, 20_000))
+    ids, numbers = np.unique(ends, return_inverse=True)
+    graph = Graph.from_edges(*ends.astype(kind))
+    assert graph.ids().tolist() == ids.astype(kind).tolist()
+    assert np.array_equal(graph.edge_ends(), numbers)
+
+
 def test_ids_of_mixed_types_stay_apart():
     graph = Graph.from_edges([1, "1"], [(0, 1), 1], vertices=[frozenset()])
     assert edges(graph) == [(1, (0, 1)), ("1", 1)]

@@ -2,7 +2,9 @@
 
 import csv
 import gzip
+import io
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,12 @@ def test_the_name_picks_the_format(tmp_path, capsys):
     assert pl.read_parquet(tmp_path / "r.parquet").equals(FRAME)
     write_table(FRAME.clear(), tmp_path / "r.csv")
     assert (tmp_path / "r.csv").read_text() == "id,x,v_0,v_1\n"
+
+
+def test_standard_output_is_utf8_in_any_locale(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
+    write_table(pl.DataFrame({"id": ["José"]}), None)
+    assert sys.stdout.buffer.getvalue() == "José\n".encode()
 
 
 def test_floats_are_written_exactly(tmp_path):

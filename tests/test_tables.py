@@ -67,6 +67,8 @@ def test_integers_are_parsed_and_an_empty_file_is_empty(read):
         ("a\tb\nc\td\t1\n", "data.txt:2: expected 2 .* found 3"),
         ("a\nc\td\ne\tf\n", "data.txt:1: expected 2 or 3 columns"),
         ("a\tb\thigh\nc\td\t1\n", "data.txt:1: column 3 must be a number, not 'high'"),
+        ("\tb\t1\n\td\t1\n", "data.txt:1: column 1 is empty"),
+        ("My data\na\tb\t1\n", "data.txt:1: .* if this line is a title"),
         ("a\tb\t1\nc\t\t1\n", "data.txt:2: column 2 is empty"),
         (b"a\tb\nPK\x03\x04\0\0\x01", "data.txt:2: this is not a text file"),
         (b"\xc3\xa9\tb\n\xe9\tc\n", "data.txt:2: this line is not UTF-8"),

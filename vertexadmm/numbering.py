@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from .arrays import Array
+from .arrays import Array, inverse, take
+from .factorize import factorize
 from .vertex_ids import VertexIds, objects
 
 #: Int64 or text where possible, since those are numbered without a Python loop.
@@ -39,8 +40,7 @@ def number(columns: Sequence[Ids], *, parse: bool = False) -> tuple[VertexIds, l
     if len(series) < len(columns) or len(dtypes) > 1:
         return _number_objects([list(column) for column in columns])
     if dtypes == {pl.String}:
-        series = [column.cast(pl.String) for column in series]
-        return _look_up(series, _sort_text(pl.concat(series).unique()))
+        return _number_by_hashing([column.cast(pl.String) for column in series])
     return _number_integers([column.cast(pl.Int64) for column in series])
 
 
@@ -48,8 +48,27 @@ def canonical_integers(column: pl.Series) -> pl.Series | None:
     """Text as Int64, if that would be written back the same."""
     if column.dtype == pl.Int64:
         return column
+    if column.head(1).cast(pl.Int64, strict=False).has_nulls():
+        return None
     integers = column.cast(pl.Int64, strict=False)
-    return None if integers.has_nulls() or (integers.cast(pl.String) != column).any() else integers
+    if integers.has_nulls():
+        return None
+    length = column.str.len_bytes().cast(pl.Int64).sum()
+    return integers if length == written_length(integers) else None
+
+
+def written_length(integers: pl.Series) -> int:
+    """The characters that these need. Any plus sign, padding or leading zero takes more."""
+    values = integers.to_numpy()
+    negatives = np.count_nonzero(values < 0)
+    length = len(values) + negatives
+    for digits in range(1, 19):
+        longer = np.count_nonzero(values >= 10**digits)
+        longer += np.count_nonzero(values <= -(10**digits)) if negatives else 0
+        if not longer:
+            break
+        length += longer
+    return int(length)
 
 
 def _parsed(columns: list[pl.Series]) -> list[pl.Series]:
@@ -67,31 +86,33 @@ def _number_integers(columns: list[pl.Series]) -> tuple[VertexIds, list[Array]]:
     high = max((int(array.max()) for array in arrays if len(array)), default=0)
     # A table over the whole range is fastest, but only while it is no larger than the edges.
     if high - low > 2 * sum(map(len, arrays)):
-        return _look_up(columns, pl.concat(columns).unique().sort())
+        return _number_by_hashing(columns)
     if low:
         arrays = [array - low for array in arrays]
     used = np.zeros(high - low + 1, bool)
     for array in arrays:
         used[array] = True
     numbers = np.cumsum(used, dtype=np.int32) - 1
-    return VertexIds(np.flatnonzero(used) + low), [numbers[array] for array in arrays]
+    return VertexIds(np.flatnonzero(used) + low), [numbers.take(array) for array in arrays]
 
 
-def _look_up(columns: list[pl.Series], ids: pl.Series) -> tuple[VertexIds, list[Array]]:
-    table = ids.to_frame("id").with_columns(number=pl.int_range(pl.len(), dtype=pl.Int32))
-    joined = (c.to_frame("id").join(table, "id", "left", maintain_order="left") for c in columns)
-    return VertexIds(ids.to_numpy()), [frame["number"].to_numpy() for frame in joined]
+def _number_by_hashing(columns: list[pl.Series]) -> tuple[VertexIds, list[Array]]:
+    ids, codes = factorize(pl.concat(columns, rechunk=True))
+    order = ids.arg_sort() if ids.dtype == pl.Int64 else _text_order(ids)
+    numbers = take(inverse(order.to_numpy()), codes)
+    ends = np.cumsum([len(column) for column in columns])
+    return VertexIds(ids.gather(order).to_numpy()), np.split(numbers, ends[:-1])
 
 
-def _sort_text(ids: pl.Series) -> pl.Series:
+def _text_order(ids: pl.Series) -> pl.Series:
     if not ids.str.contains(INTEGER).all():
-        return ids.sort()
+        return ids.arg_sort()
     # Integers of any length: by the count of their digits, and then by the digits.
     digits = pl.col("id").str.strip_chars_start("+-0")
     magnitude = digits.rle_id().cast(pl.Int64) + (digits.first() != "")
     value = pl.when(pl.col("id").str.starts_with("-")).then(-magnitude).otherwise(magnitude)
-    by_magnitude = ids.to_frame("id").sort(digits.str.len_bytes(), digits)
-    return by_magnitude.with_columns(value=value).sort("value", "id")["id"]
+    by_magnitude = ids.to_frame("id").with_row_index().sort(digits.str.len_bytes(), digits)
+    return by_magnitude.with_columns(value=value).sort("value", "id")["index"]
 
 
 def _number_objects(columns: list[list[Any]]) -> tuple[VertexIds, list[Array]]:

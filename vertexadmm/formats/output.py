@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 import os
 import shutil
 import signal
@@ -32,6 +33,8 @@ def write_table(frame: "pl.DataFrame", path: Path | None) -> None:
     from . import result_table
 
     if path is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # as in files, whatever the locale
         for block in result_table.text_blocks(frame, csv=False):
             sys.stdout.write(block)
         sys.stdout.flush()

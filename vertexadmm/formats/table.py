@@ -64,7 +64,15 @@ def _read_any(text: Text, kinds: Sequence[Kind], required: int) -> pl.DataFrame:
         if line != rows[LINE][0]:
             expected = f"{width} (as on line {rows[LINE][0]})"
         cause = f"expected {expected} columns separated by {SEPARATOR_NAMES[separator]}"
-        raise InputError(f"{cause}, found {len(fields)}", path, line)
+        cause += f", found {len(fields)}"
+        if line == rows[LINE][0] and len(fields) == 1:
+            cause += "; if this line is a title, start it with '# '"
+        raise InputError(cause, path, line)
+    # Trimming took off any leading tab, which would move the value into a constant's place.
+    if len(rows) and separator == "\t" and width < len(kinds):
+        line = rows[LINE][0]
+        if text.raw_line(line).startswith(b"\t"):
+            raise InputError("column 1 is empty", path, line)
 
     columns = [rows[LINE]]
     for place, kind in enumerate(kinds[:width]):

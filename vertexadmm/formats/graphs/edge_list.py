@@ -8,7 +8,7 @@ import polars as pl
 
 from ...errors import InputError
 from ...graph import Graph
-from ...numbering import INTEGER
+from ...numbering import INTEGER, canonical_integers
 from ..fields import (
     LINE,
     SAMPLE_LINES,
@@ -125,8 +125,8 @@ def _edges(table: pl.DataFrame, header: list[str] | None, text: Text) -> Edges:
 
 def _ids(table: pl.DataFrame, place: int, text: Text) -> pl.Series:
     column = table[str(place)]
-    if column.dtype == pl.Int64:
-        return column
+    if (integers := canonical_integers(column)) is not None:
+        return integers
     column = typed_column(table, place, "text", text.path)
     top = column.head(SAMPLE_LINES).str.contains(INTEGER)
     if top.sum() >= 0.9 * len(top):

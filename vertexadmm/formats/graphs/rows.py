@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...numbering import INTEGER
+from ...numbering import INTEGER, written_length
 from ..fields import BLANK, DTYPES, LINE, Kind, Text
 
 #: Lines that are no data for certain. `#tag` may be an id, so a space must follow the mark.
@@ -44,18 +44,10 @@ def plain_integers(text: Text, separator: str, width: int) -> pl.DataFrame | Non
     table = text.plain_columns(separator, [pl.Int64] * width)
     if table is None:
         return None
-    # Any sign, padding or leading zero would make the file longer than its numbers need.
+    table = table.rechunk()
     needed = width * len(table) - (not content.endswith(b"\n"))
-    for column in table.drop(LINE):
-        needed += _count_digits(column)
+    needed += sum(map(written_length, table.drop(LINE)))
     return table if needed == len(content) else None
-
-
-def _count_digits(column: pl.Series) -> int:
-    digits, power = len(column), 10
-    while power < 2**63 and (longer := int((column >= power).sum())):
-        digits, power = digits + longer, power * 10
-    return digits
 
 
 def unmarked(rows: pl.DataFrame) -> pl.DataFrame:
