@@ -87,6 +87,6 @@ class Faulty(vx.Program):
 
 def test_an_exception_on_one_worker_reaches_the_caller():
     before = len(psutil.Process().children(recursive=True)), psutil.Process().num_fds()
-    with pytest.raises(vx.WorkerError, match="raised an exception"):
+    with pytest.raises(vx.WorkerError, match=r"test_failures.py:.*raised ValueError: positive"):
         vx.run(Faulty(value=[0, 0, 0, 1]), vx.Graph([0, 2], [1, 3]), workers=2)
     assert (len(psutil.Process().children(recursive=True)), psutil.Process().num_fds()) == before

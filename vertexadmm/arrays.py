@@ -22,11 +22,11 @@ def sort_by_key(keys: Array, buckets: int) -> tuple[Array, Array]:
 
 
 def transpose(
-    offsets: Array, targets: Array, columns: int, *, with_edges: bool = False
+    offsets: Array, targets: Array, columns: int, *, with_edges: bool = False, padding: int = 0
 ) -> tuple[Array, Array, Array]:
     """Turn adjacency lists around. Return offsets, sources and, if asked, the edge numbers."""
     starts = np.zeros(columns + 2, np.int32)
-    sources = np.empty(len(targets), np.int32)
+    sources = np.zeros(len(targets) + padding, np.int32)
     edges = np.empty(len(targets) if with_edges else 0, np.int32)
     _transpose(offsets, targets, starts, sources, edges)
     return starts[:-1], sources, edges
@@ -34,6 +34,8 @@ def transpose(
 
 def take(values: Array, indices: Array) -> Array:
     """Return `values[indices]` without first widening the indices, as numpy would."""
+    if values.ndim > 1:
+        return values.take(indices, axis=0)
     values = np.ascontiguousarray(values)
     taken = np.empty(len(indices), values.dtype)
     if values.itemsize == 8:

@@ -18,7 +18,7 @@ class ProgramError(InputError):
 
 
 class WorkerError(RuntimeError):
-    """A worker process died or failed."""
+    """A worker died, or the program raised an exception on it."""
 
 
 def located(text: str, file: str | os.PathLike[str] | None, line: int | None = None) -> str:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..engine.run import Result, Settings, run
+from ..engine.result import Result
+from ..engine.run import Settings, run
 from ..errors import InputError
 from ..graph import Graph
 from ..native.kernel import kernel
@@ -24,7 +25,7 @@ class Solution(Result):
 
     @property
     def values(self) -> Array:
-        return self.fields["value"]
+        return self["value"]
 
     @property
     def objective(self) -> float:

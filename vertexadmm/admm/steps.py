@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from ..program import Aggregator, CachedGather, EdgeField, Parameter, Program, VertexField
+from ..fields import Aggregator, CachedGather, EdgeField, Parameter, VertexField
+from ..program import Program
 from .problem import EQUALITY, HINGE, INEQUALITY, SQUARED_HINGE
 
 RELAXATION = 1.6
 # Retuning doubles or halves a penalty, at most this many times in either direction.
 _MOST_DOUBLINGS = 13
-_FACTORS = np.array([0.5, 1.0, 2.0])
 # The ratio of movement to multiplier change that retuning aims for, and what counts as still.
 _BALANCE, _STILL = 1.5, 1e-10
 
@@ -156,8 +156,8 @@ class SolveAndRetune(Solve):
         step = int(stiffer) - int(softer)
         self.doublings[v] += step
         self.slope[v] = self.slope_when_tuned[v] = slope
-        retuned = self.penalty[v] = penalty * _FACTORS[1 + step]
-        return distance, penalty, retuned, _FACTORS[1 - step]
+        retuned = self.penalty[v] = penalty * (1 + 0.75 * step + 0.25 * step**2)  # 1/2, 1 or 2
+        return distance, penalty, retuned, 1 - 0.75 * step + 0.25 * step**2
 
     def scatter(self, v: Any, edge: Any, other: Any, outcome: Any) -> None:
         distance, penalty, retuned, rescale = outcome

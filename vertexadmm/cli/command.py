@@ -8,7 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..engine.run import Result, Settings
+from ..engine.result import Result
+from ..engine.run import Settings
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,6 +15,7 @@ from ..processes.crew import Crew
 from .command import Invocation, Outcome
 from .display import Display
 from .summary import describe, summarise
+from .user_program import command_for, names_a_file
 
 _DEFAULT_PROGRAM = "voter-demo"
 _NOT_YET = {"checkpoint": "checkpoints", "resume": "checkpoints", "report": "HTML reports"}
@@ -45,7 +46,7 @@ class _Number(click.FloatRange):
     "--tol",
     type=_Number(0, 1, min_open=True, max_open=True),
     metavar="X",
-    help="Largest relative gap and constraint violation.  [default: 2e-4]",
+    help="How close to converge.  [default: the program's own]",
 )
 @click.option("--max-iter", type=click.IntRange(0), metavar="N", help="Stop after N iterations.")
 @click.option("--time-limit", type=_Number(0), metavar="S", help="Stop after S seconds of solving.")
@@ -61,6 +62,8 @@ def run(context: click.Context, /, words: tuple[str, ...], **options: Any) -> in
     Examples:
       vertexadmm run --workers 8
       vertexadmm run psl model.json --workers 8 --out results
+      vertexadmm run pagerank links.txt --out ranks.csv
+      vertexadmm run my_program.py links.txt --set decay=0.5
     """
     name, arguments = _split_program(words)
     if options["wants_help"]:
@@ -93,7 +96,7 @@ def _invoke(
     # The workers' interpreter starts while the input loads.
     workers = Crew.standing_by() if (options["workers"] or 1) > 1 else contextlib.nullcontext()
     with workers, Display(quiet=options["quiet"]) as display:
-        command = plugins.load("program", name)
+        command = _command(name)
         invocation = Invocation(
             settings={
                 "workers": options["workers"],
@@ -113,6 +116,12 @@ def _invoke(
         return outcome
 
 
+def _command(name: str) -> click.Command:
+    command: click.Command
+    command = command_for(name) if names_a_file(name) else plugins.load("program", name)
+    return command
+
+
 def _split_program(words: tuple[str, ...]) -> tuple[str | None, list[str]]:
     """Find the program's name among its own options and arguments."""
     known = plugins.names("program")
@@ -120,7 +129,7 @@ def _split_program(words: tuple[str, ...]) -> tuple[str | None, list[str]]:
         may_be_a_value = (
             place > 0 and words[place - 1].startswith("-") and "=" not in words[place - 1]
         )
-        if word in known or not (word.startswith("-") or may_be_a_value):
+        if word in known or names_a_file(word) or not (word.startswith("-") or may_be_a_value):
             return word, [*words[:place], *words[place + 1 :]]
     return None, list(words)
 
@@ -128,8 +137,9 @@ def _split_program(words: tuple[str, ...]) -> tuple[str | None, list[str]]:
 def _help(context: click.Context, name: str | None) -> str:
     if name is None:
         programs = ", ".join(plugins.names("program"))
-        return f"{context.get_help()}\n\nPrograms: {programs}. Each has its own --help."
-    command = plugins.load("program", name)
+        ending = f"Programs: {programs}, or your FILE.py.\nEach has its own --help."
+        return f"{context.get_help()}\n\n{ending}"
+    command = _command(name)
     common = [param for param in context.command.params if isinstance(param, click.Option)]
     whole = click.Command(
         name, params=[*command.params, *common], help=command.help, add_help_option=False

@@ -1,9 +1,10 @@
-"""LLVM code for reaching a program's state, and intrinsics that move it to and from messages.
+"""LLVM code for reaching a program's state.
 
 Compiled code carries a frame: a few words on the stack, which the optimiser turns into
 registers. It holds the table's address, whether `v` stays awake, and the aggregators.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,8 +15,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
-from ..program import identity
-from .layout import AWAKE_SLOT, Layout, Place
+from ..fields import identity
+from .boxed_values import array_view, read_box, write_box
+from .layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, Layout, Place
 
 WORD = ir.IntType(64)
 FRAME = types.voidptr
@@ -31,11 +33,24 @@ class Column(NamedTuple):
     stride: int
     offset: int = 0
     combine: str | None = None
+    #: Of an array that is stored in place.
+    shape: tuple[int, ...] = ()
+    boxed: bool = False
 
     @classmethod
-    def of(cls, place: Place) -> "Column":
+    def of(cls, place: Place, writable: bool = True) -> "Column":
         value_type = from_dtype(np.dtype(place.dtype))
-        return cls(value_type, place.slot, place.stride, place.offset, place.combine)
+        if place.shape or place.is_list:
+            value_type = types.Array(value_type, len(place.shape) or 1, "C", readonly=not writable)
+        location = (place.slot, place.stride, place.offset)
+        return cls(value_type, *location, place.combine, place.shape, place.is_list)
+
+    @property
+    def size(self) -> int:
+        """The bytes of one value that is stored in place."""
+        if self.shape:
+            return size_of(self.value_type.dtype) * math.prod(self.shape)
+        return size_of(self.value_type)
 
 
 class Emitter:
@@ -61,16 +76,29 @@ class Emitter:
     def pointer(self, column: Column, index: Any) -> Any:
         start = self.builder.inttoptr(self.table_value(column.slot), cgutils.voidptr_t)
         offset = self.builder.add(self.builder.mul(index, WORD(column.stride)), WORD(column.offset))
-        kind = self.context.get_data_type(column.value_type)
-        return self.builder.bitcast(self.builder.gep(start, [offset]), kind.as_pointer())
+        return self.builder.gep(start, [offset])
 
     def read(self, column: Column, index: Any) -> Any:
-        return self.context.unpack_value(
-            self.builder, column.value_type, self.pointer(column, index)
-        )
+        """An array is a view."""
+        context, builder, pointer = self.context, self.builder, self.pointer(column, index)
+        if column.boxed:
+            return read_box(context, builder, column.value_type, pointer)
+        if column.shape:
+            shape = [WORD(length) for length in column.shape]
+            return array_view(context, builder, column.value_type, pointer, shape)
+        return context.unpack_value(builder, column.value_type, self.typed(column, pointer))
 
     def write(self, column: Column, index: Any, value: Any) -> None:
-        self.context.pack_value(self.builder, column.value_type, value, self.pointer(column, index))
+        context, builder, pointer = self.context, self.builder, self.pointer(column, index)
+        if column.boxed:
+            write_box(context, builder, column.value_type, pointer, value)
+        else:
+            context.pack_value(builder, column.value_type, value, self.typed(column, pointer))
+
+    def typed(self, column: Column, pointer: Any) -> Any:
+        return self.builder.bitcast(
+            pointer, self.context.get_data_type(column.value_type).as_pointer()
+        )
 
     def merge(self, column: Column, index: Any, value: Any) -> None:
         merged = self.combine(column.combine, column.value_type, self.read(column, index), value)
@@ -82,6 +110,8 @@ class Emitter:
         index = builder.lshr(vertex, WORD(6))
         bit = builder.shl(builder.zext(when, WORD), builder.and_(vertex, WORD(63)))
         self.write(words, index, builder.or_(self.read(words, index), bit))
+        blocks = Column(types.int64, AWAKE_BLOCKS_SLOT + side, 8)
+        self.write(blocks, builder.lshr(vertex, WORD(12)), WORD(1))
 
     def combine(self, how: str | None, value_type: Any, a: Any, b: Any) -> Any:
         builder = self.builder
@@ -130,10 +160,11 @@ def size_of(value_type: Any) -> int:
     return int(context.get_abi_sizeof(context.get_data_type(value_type)))
 
 
-def frame_operations(layout: Layout) -> dict[str, Any]:
+def frame_operations(layout: Layout | None) -> dict[str, Any]:
     """`open_frame`, `close_frame` and `stays_awake`, as `loops` describes them."""
     double = ir.DoubleType()
-    totals = list(enumerate((layout.slots[name] for name in layout.aggregators), FIRST_AGGREGATOR))
+    slots = [layout.slots[name] for name in layout.aggregators] if layout else []
+    totals = list(enumerate(slots, FIRST_AGGREGATOR))
 
     @intrinsic
     def open_frame(typing_context: Any, table: Any) -> Any:
@@ -175,48 +206,7 @@ def prefetch_operation(columns: Sequence[Column]) -> Any:
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, small, small, small])
         function = cgutils.get_or_insert_function(code.builder.module, shape, "llvm.prefetch.p0")
         for column in {column.slot: column for column in columns}.values():
-            pointer = code.builder.bitcast(code.pointer(column, vertex), cgutils.voidptr_t)
+            pointer = code.pointer(column, vertex)
             code.builder.call(function, [pointer, small(0), small(3), small(1)])
 
     return operation(types.none, [types.int64], prefetch)
-
-
-def message_operations(columns: Sequence[Column], *, merging: bool) -> dict[str, Any]:
-    """`pack`, `unpack` and the mailbox counters, for messages that carry these columns.
-
-    Merging messages go from a mirror to its master: the receiver combines them into its own
-    values, and the sender starts again from nothing. Other messages overwrite.
-    """
-    record = types.Tuple([*(column.value_type for column in columns), types.int32])
-
-    def record_at(code: Emitter, address: Any) -> Any:
-        return code.builder.inttoptr(address, code.context.get_data_type(record).as_pointer())
-
-    def pack(code: Emitter, address: Any, vertex: Any, recipient: Any) -> None:
-        values = [code.read(column, vertex) for column in columns]
-        message = code.context.make_tuple(code.builder, record, [*values, recipient])
-        code.context.pack_value(code.builder, record, message, record_at(code, address))
-        for column in columns if merging else ():
-            code.write(column, vertex, code.identity(column.combine, column.value_type))
-
-    def unpack(code: Emitter, address: Any) -> Any:
-        message = code.context.unpack_value(code.builder, record, record_at(code, address))
-        *values, recipient = cgutils.unpack_tuple(code.builder, message)
-        vertex = code.builder.zext(recipient, WORD)
-        for column, value in zip(columns, values, strict=True):
-            (code.merge if merging else code.write)(column, vertex, value)
-        return vertex
-
-    def peek(code: Emitter, address: Any) -> Any:
-        return code.builder.load(code.builder.inttoptr(address, WORD.as_pointer()))
-
-    def poke(code: Emitter, address: Any, value: Any) -> None:
-        code.builder.store(value, code.builder.inttoptr(address, WORD.as_pointer()))
-
-    return {
-        "MESSAGE_BYTES": size_of(record),
-        "pack": operation(types.none, [types.int64, types.int64, types.int32], pack),
-        "unpack": operation(types.int64, [types.int64], unpack),
-        "peek": operation(types.int64, [types.int64], peek),
-        "poke": operation(types.none, [types.int64, types.int64], poke),
-    }

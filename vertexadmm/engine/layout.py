@@ -1,34 +1,42 @@
 """Where a program's state lives, as both compiled code and the workers see it."""
 
-import inspect
-from types import FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import ProgramError
-from ..native.fingerprint import names_in
-from ..program import (
+from ..fields import (
     Aggregator,
     CachedGather,
     EdgeField,
     Field,
+    ListField,
     Parameter,
-    Program,
-    check_combiner,
+    Signal,
+    VertexField,
 )
-
-# A field's space is the side of the graph that it belongs to (0 or 1), or the edges.
-EDGES = -1
-SIDES = {None: 0, "left": 0, "right": 1}
+from ..program import Program
+from .steps import EDGES, SIDES, Step, describe_step, initial_steps, members_of
 
 # Compiled code finds everything through one table of 64-bit words. These come first.
 AWAKE_SLOT = 0  # and the next: a bit set for each side
-TOTAL_SLOT = 2  # what each vertex has gathered
-OUTCOME_SLOT = 3  # what its apply returned
-UPDATES_SLOT = 4  # this and the next are here to be reduced along with the aggregators
-EXPIRED_SLOT = 5
-_FIRST_FREE_SLOT = 6
+AWAKE_BLOCKS_SLOT = 2  # and the next: their block flags
+TOTAL_SLOT = 4  # what each vertex has gathered
+INCOMING_SLOT = 5  # a mirror's boxed total, about to be combined
+OUTCOME_SLOT = 6  # what apply returned
+UPDATES_SLOT = 7  # this and the next are here to be reduced along with the aggregators
+EXPIRED_SLOT = 8
+_FIRST_FREE_SLOT = 9
+
+#: Read-only vertex fields that the graph supplies to the programs that mention them.
+GIVEN_FIELDS = {
+    "number": int,
+    "degree": int,
+    "in_degree": int,
+    "out_degree": int,
+    "is_source": bool,
+}
+_PARAMETER_KINDS = {"b": bool, "i": int, "u": int, "f": float}
 
 
 class Place(NamedTuple):
@@ -36,117 +44,173 @@ class Place(NamedTuple):
 
     space: int
     dtype: str
+    shape: tuple[int, ...]
     slot: int
     stride: int
     offset: int
+    #: How sent values are combined, for a cached gather or a signal.
     combine: str | None
+    is_signal: bool
+    #: A list: the address holds a box (see `boxes`).
+    is_list: bool
+    is_given: bool
 
 
 class Layout:
     """The checked declarations of a program and its steps."""
 
-    def __init__(self, program: type[Program]) -> None:
-        self.cycle = program.steps or (program,)
-        self.steps = (*self.cycle, *program.extra_steps)
-        self.bipartite = self.steps[0].side is not None
-        declared: dict[str, Any] = {}
-        for owner in (program, *self.steps):
-            for name, value in _members(owner, (Field, Parameter, Aggregator)).items():
-                if declared.setdefault(name, value) is not value:
-                    raise ProgramError(f"{name} is declared twice; declare it in a shared base")
-                if not hasattr(program, name) or hasattr(Program, name):
-                    raise ProgramError(f"{name} must be a new name that {program.__name__} has")
-        for step in self.steps:
-            self._check_step(step)
-
-        slots = {name: slot for slot, name in enumerate(declared, _FIRST_FREE_SLOT)}
-        self.slots = slots
-        self.table_size = _FIRST_FREE_SLOT + len(slots)
-        self.fields = {n: d for n, d in declared.items() if isinstance(d, Field)}
-        self.parameters = {
-            n: np.dtype(type(d.default)).name
-            for n, d in declared.items()
-            if isinstance(d, Parameter)
+    def __init__(self, program: Program, *, compiled: bool = True, sources: bool = False) -> None:
+        kind = type(program)
+        owners = list(dict.fromkeys([*(kind.steps or (kind,)), *kind.extra_steps]))
+        self.bipartite = owners[0].side is not None
+        described = {
+            owner: describe_step(owner, self.bipartite, compiled and kind.compiled)
+            for owner in owners
         }
+        self.cycle = [described[owner] for owner in kind.steps or (kind,)]
+        self.initial = list(initial_steps(kind, list(described.values())))
+        self.steps = [*described.values(), *self.initial]
+
+        declared = _declarations(kind, owners)
+        self.fields = {n: d for n, d in declared.items() if isinstance(d, Field)}
         self.aggregators = {n: d.combine for n, d in declared.items() if isinstance(d, Aggregator)}
-        self.places = self._place_fields()
-        self.outputs = tuple(self.fields) if program.outputs is None else program.outputs
-        self.grouped_by = program.grouped_by
+        self.parameters: dict[str, type] = {
+            n: type(d.default) for n, d in declared.items() if isinstance(d, Parameter)
+        }
+        stored = (name for name, f in self.fields.items() if not isinstance(f, CachedGather))
+        self.outputs = tuple(stored if kind.outputs is None else kind.outputs)
+        self.grouped_by = kind.grouped_by
         for name in (*self.outputs, *filter(None, [self.grouped_by])):
             if name not in self.fields:
-                raise ProgramError(f"{program.__name__} has no field {name!r}")
+                raise ProgramError(f"{kind.__name__} has no field {name!r}")
+
+        self._given: set[str] = set()
+        for step in self.steps:
+            self._add_implicit(program, step, declared)
+        if sources:
+            self._give("is_source")
+        names = (*self.fields, *self.aggregators, *self.parameters)
+        self.slots = {name: slot for slot, name in enumerate(names, _FIRST_FREE_SLOT)}
+        self.table_size = _FIRST_FREE_SLOT + len(self.slots)
+        self.places = self._place_fields()
 
     def ingredients(self) -> tuple[object, ...]:
         """All that the compiled code depends on."""
-        steps = [
-            (s.side, s.gathers, s.scatters, s.combine, list(methods_of(s).items()))
-            for s in self.steps
-        ]
+        steps = [step.ingredients() for step in self.steps]
         return (self.slots, self.places, self.parameters, self.aggregators, steps)
 
-    def directions(self, step: type[Program], phase: str) -> tuple[bool, bool]:
-        """Whether a step's gather or scatter walks out-edges, and whether in-edges."""
-        if self.bipartite:
-            return step.side == "left", step.side == "right"
-        edges = step.gathers if phase == "gather" else step.scatters
-        return edges != "in", edges != "out"
+    def has_field(self, name: str) -> bool:
+        return name in self.places or f"{name} 0" in self.places
 
-    def other_side(self, step: type[Program]) -> int:
-        return 1 - SIDES[step.side] if self.bipartite else 0
+    def field_for(self, name: str, step: Step, role: str, phase: str, writing: bool = False) -> str:
+        """The key in `places` for `self.name[role]`. Raises LookupError with what forbids it."""
+        space = step.space_of(role)
+        key = name if name in self.places else f"{name} {space}"
+        if key not in self.places or self.places[key].space != space:
+            raise LookupError(f"{role} has no field {name}")
+        if writing and self.places[key].is_given:
+            raise LookupError(f"{name} belongs to the graph, and cannot be written")
+        if writing and not self.may_write(key, role, phase):
+            raise LookupError(
+                f"{phase} cannot write {name}[{role}]: "
+                "apply writes the fields of v, and scatter those of the edge"
+            )
+        if self.places[key].combine and phase != "apply":
+            raise LookupError(f"only apply can read {name}; scatter uses self.{name}.send")
+        return key
 
-    def _check_step(self, step: type[Program]) -> None:
-        name = step.__name__
-        if not hasattr(step, "apply"):
-            raise ProgramError(f"{name} needs an apply method")
-        if step.side not in SIDES or (step.side is not None) != self.bipartite:
-            raise ProgramError(f"{name}: every step's side is 'left' or 'right', or none has one")
-        if not {step.gathers, step.scatters} <= {"in", "out", "all"}:
-            raise ProgramError(f"{name}: gathers and scatters are 'in', 'out' or 'all'")
-        check_combiner(step.combine)
+    def may_write(self, key: str, role: str, phase: str) -> bool:
+        allowed = (phase, role) in (("apply", "v"), ("scatter", "edge"))
+        return allowed and not self.places[key].is_given
+
+    def check_send(self, name: str, step: Step, role: str | None, phase: str) -> None:
+        place = self.places.get(name)
+        if place is None or place.combine is None or phase != "scatter":
+            raise LookupError("only scatter can send, and only to a vx.Signal or vx.CachedGather")
+        if role != "other" or place.space != step.other_side:
+            raise LookupError(f"write self.{name}.send(other, value), for a field of that side")
+
+    def _add_implicit(self, program: Program, step: Step, declared: dict[str, Any]) -> None:
+        """Plain numbers on the program are parameters, and the graph's own data needs no field."""
+        for name in sorted(step.mentioned() - declared.keys()):
+            value = parameter_value(program, step, name)
+            if isinstance(value, bool | int | float | np.bool_ | np.integer | np.floating):
+                if self.parameters.get(name) is not float:
+                    self.parameters[name] = _PARAMETER_KINDS[np.dtype(type(value)).kind]
+            elif value is not None:
+                continue
+            elif name in GIVEN_FIELDS:
+                self._give(name)
+            elif name == "weight":
+                self.fields[name] = EdgeField(initial=1)
+                self._given.add(name)
+        if not step.compiled:
+            self._give("number")  # to show in the debugger
+
+    def _give(self, name: str) -> None:
+        for side in ("left", "right") if self.bipartite else (None,):
+            key = f"{name} {SIDES[side]}"
+            dtype = bool if GIVEN_FIELDS[name] is bool else np.int32
+            self.fields[key] = VertexField(dtype, side=side)
+            self._given.add(key)
 
     def _place_fields(self) -> dict[str, Place]:
         records: dict[Field, list[str]] = {}
         for name, field in self.fields.items():
             leader = field.beside or field if isinstance(field, CachedGather) else field
-            has_side = field.side is not None
-            if not isinstance(field, EdgeField) and (
-                field.side not in SIDES or has_side != self.bipartite
-            ):
+            sided = field.side in SIDES and (field.side is not None) == self.bipartite
+            if not sided and not isinstance(field, EdgeField):
                 need = "side='left' or side='right'" if self.bipartite else "steps with a side"
                 raise ProgramError(f"field {name} needs {need}")
-            if leader.side != field.side:
-                raise ProgramError(f"{name} can be stored only beside a field of its own side")
+            is_single = not leader.shape and not isinstance(leader, ListField | EdgeField)
+            if leader is not field and not (is_single and leader.side == field.side):
+                raise ProgramError(f"{name} can be stored only beside a number of its own side")
             records.setdefault(leader, []).append(name)
 
         places = {}
         for names in records.values():
-            record = np.dtype([(name, self.fields[name].dtype) for name in names], align=True)
+            record = np.dtype(
+                [(name, *storage_of(self.fields[name])) for name in names], align=True
+            )
             for name in names:
                 field = self.fields[name]
                 places[name] = Place(
                     space=EDGES if isinstance(field, EdgeField) else SIDES[field.side],
                     dtype=field.dtype.name,
+                    shape=field.shape,
                     slot=self.slots[names[0]],
                     stride=record.itemsize,
                     offset=record.fields[name][1],  # type: ignore[index]
                     combine=field.combine if isinstance(field, CachedGather) else None,
+                    is_signal=isinstance(field, Signal),
+                    is_list=isinstance(field, ListField),
+                    is_given=name in self._given,
                 )
         return places
 
 
-def methods_of(step: type[Program]) -> dict[str, FunctionType]:
-    """A step's gather, apply and scatter, and the methods that they may call."""
-    methods = _members(step, (FunctionType,))
-    reached: dict[str, FunctionType] = {}
-    waiting = ["gather", "apply", "scatter"]
-    while waiting:
-        name = waiting.pop()
-        if name in methods and name not in reached and not hasattr(Program, name):
-            reached[name] = methods[name]
-            waiting += names_in(methods[name].__code__)
-    return reached
+def storage_of(field: Field) -> tuple[np.dtype[Any], tuple[int, ...]]:
+    """The dtype and shape that one vertex or edge stores."""
+    return (
+        (np.dtype(np.int64), (2,)) if isinstance(field, ListField) else (field.dtype, field.shape)
+    )
 
 
-def _members(owner: type, kinds: tuple[type, ...]) -> dict[str, Any]:
-    members = {name: inspect.getattr_static(owner, name) for name in dir(owner)}
-    return {name: value for name, value in members.items() if isinstance(value, kinds)}
+def parameter_value(program: Program, step: Step, name: str) -> Any:
+    """The program's own value; else the step's, which may differ from its siblings'."""
+    if name not in vars(program) and not isinstance(getattr(step.owner, name, None), Parameter):
+        return getattr(step.owner, name, getattr(program, name, None))
+    return getattr(program, name)
+
+
+def _declarations(program: type[Program], owners: list[type[Program]]) -> dict[str, Any]:
+    declared: dict[str, Any] = {}
+    for owner in (program, *owners):
+        for name, value in members_of(owner, (Field, Parameter, Aggregator)).items():
+            if declared.setdefault(name, value) is not value or not hasattr(program, name):
+                raise ProgramError(
+                    f"declare {name} once, in a base of {program.__name__} and its steps"
+                )
+            if hasattr(Program, name):
+                raise ProgramError(f"{name} means something to vx.Program; choose another name")
+    return declared

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..arrays import Array
 from ..native.primitives import count_bits, drop_lowest_bit, lowest_bit
-from .bitsets import bits_between, unsigned
+from .bitsets import add_bits, bits_between, next_word, unsigned
 
 MESSAGE_BYTES = 0
 open_frame: Any = None
@@ -29,7 +29,9 @@ def send_to_masters(
     for peer in range(len(mailboxes)):
         start, stop = mirror_starts[peer], mirror_starts[peer + 1]
         address = mailboxes[peer] + HEADER_BYTES
-        for word in range(start >> 6, (stop + 63) >> 6):
+        words = (stop + 63) >> 6
+        word = next_word(chosen, start >> 6, words)
+        while word < words:
             bits = bits_between(chosen, word, start, stop)
             chosen[word] ^= bits
             while bits:
@@ -37,6 +39,7 @@ def send_to_masters(
                 bits = drop_lowest_bit(bits)
                 pack(frame, address, v, master_numbers[unsigned(v - first_mirror)])
                 address += MESSAGE_BYTES
+            word = next_word(chosen, word + 1, words)
         poke(frame, mailboxes[peer], address - mailboxes[peer])
 
 
@@ -48,17 +51,17 @@ def send_to_mirrors(
     words = len(mirrored) // len(mailboxes)
     for peer in range(len(mailboxes)):
         address = mailboxes[peer] + HEADER_BYTES
-        for word in range(words):
+        word = next_word(chosen, 0, words)
+        while word < words:
             linked = mirrored[unsigned(peer * words + word)]
             bits = chosen[word] & linked
-            if not bits:
-                continue
             first = first_mirrors[unsigned(peer * words + word)]
             while bits:
                 bit = lowest_bit(bits)
                 bits = drop_lowest_bit(bits)
                 pack(frame, address, word * 64 + bit, first + count_bits(linked & ~(-1 << bit)))
                 address += MESSAGE_BYTES
+            word = next_word(chosen, word + 1, words)
         poke(frame, mailboxes[peer], address - mailboxes[peer])
 
 
@@ -69,5 +72,5 @@ def receive(table: Array, reached: Array, mailboxes: Array) -> None:
         address, stop = mailbox + HEADER_BYTES, mailbox + peek(frame, mailbox)
         while address < stop:
             v = unpack(frame, address)
-            reached[unsigned(v >> 6)] |= 1 << (v & 63)
+            add_bits(reached, v >> 6, 1 << (v & 63))
             address += MESSAGE_BYTES

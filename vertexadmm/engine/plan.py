@@ -9,10 +9,8 @@ from .layout import Layout
 
 
 class StepPlan(NamedTuple):
-    """One step. A pass or message that it does not need is missing from `code`."""
+    """One compiled step. A pass or message that it does not need is missing from `code`."""
 
-    side: int
-    other_side: int
     code: dict[str, MachineCode]
     #: Whether a true result of apply wakes the neighbours, for want of a scatter method.
     wakes_neighbours: bool
@@ -21,30 +19,42 @@ class StepPlan(NamedTuple):
     scatter_aggregates: bool
     aggregators: tuple[str, ...]
     parameters: tuple[str, ...]
+    #: The bytes that a vertex needs for its total and its outcome, and whether they are boxes.
+    total_bytes: int
+    outcome_bytes: int
+    boxes_total: bool
+    boxes_outcome: bool
+    #: The list fields that apply writes and mirrors need.
+    mirrored_lists: tuple[str, ...]
 
 
 class Plan(NamedTuple):
-    steps: tuple[StepPlan, ...]
-    #: The loops of `bitsets`, by name.
-    common: dict[str, MachineCode]
-    total_bytes: int
-    outcome_bytes: int
+    #: In the order of `Layout.steps`; None for a step that runs as Python.
+    steps: tuple[StepPlan | None, ...]
     message_bytes: int
     walks_in_edges: bool
     reads_in_edge_fields: bool
 
+    @property
+    def needs_courier(self) -> bool:
+        return any(
+            step is None or step.boxes_total or step.boxes_outcome or step.mirrored_lists
+            for step in self.steps
+        )
+
 
 def plan_for(layout: Layout, *, fuse: bool) -> Plan:
     """Load or compile a program. With `fuse`, its left side must have no mirrors."""
+    if not any(step.compiled for step in layout.steps):
+        return Plan((None,) * len(layout.steps), 0, True, True)
 
     def build() -> Plan:
         from .build import build_plan
 
         return build_plan(layout, fuse)
 
-    steps, common, *rest = cached(fingerprint(layout.ingredients(), fuse), build)
-    restored = (StepPlan(*step) for step in steps)
-    return Plan(tuple(s._replace(code=_restore(s.code)) for s in restored), _restore(common), *rest)
+    steps, *rest = cached(fingerprint(layout.ingredients(), fuse), build)
+    return Plan(tuple(step and StepPlan(_restore(step[0]), *step[1:]) for step in steps), *rest)
 
 
 def _restore(codes: dict[str, Any]) -> dict[str, MachineCode]:

@@ -2,9 +2,9 @@
 
 import contextlib
 import copy
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -17,8 +17,12 @@ from ..processes.crew import Crew
 from ..processes.team import usable_cores
 from ..program import Program
 from ..stopwatch import Stopwatch
-from .layout import EDGES, Layout
-from .plan import plan_for
+from . import courier
+from .common import common_code
+from .first_values import first_values, side_name
+from .layout import Layout
+from .plan import Plan, plan_for
+from .result import Result
 from .sharding import Sharder
 from .transport import SharedMemory
 from .vertex_cut import VertexCut
@@ -36,28 +40,17 @@ class Settings(TypedDict, total=False):
     workers: int | None
     #: A partitioner's name, or a function from a graph and a number of parts to each edge's part.
     partitioner: str | Partitioner | None
+    #: The ids of the vertices that start awake; by default, all do.
+    sources: Iterable[Any] | None
+    #: Stop after this many iterations with the status "converged".
+    iterations: int | None
     max_iter: int | None
+    #: False runs the program as plain Python, by default in this process, for print and pdb.
+    compiled: bool | None
     #: Seconds of supersteps.
     time_limit: float | None
     #: Called ten times a second with the iteration, the share awake and the program's report.
     progress: Callable[[Mapping[str, float]], None] | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Result:
-    """How a run ended. `result["name"]` is a field, in the graph's order of vertices or edges."""
-
-    status: str
-    iterations: int
-    vertex_updates: int
-    workers: int
-    replication_factor: float
-    seconds: dict[str, float]
-    report: dict[str, float]
-    fields: dict[str, Array]
-
-    def __getitem__(self, name: str) -> Array:
-        return self.fields[name]
 
 
 def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
@@ -65,14 +58,19 @@ def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
     _check_settings(settings)
     if not isinstance(program, Program):
         raise ProgramError(f"run needs an instance of a vx.Program subclass, not {program!r}")
-    layout = Layout(type(program))
-    if layout.bipartite != graph.bipartite:
-        raise ProgramError("a bipartite graph goes with steps that have a side, and only with them")
-    varying, uniform = _first_values(program, layout, graph)
-    workers = settings.get("workers") or max(
-        1, min(usable_cores(), len(graph.targets) // _EDGES_PER_WORKER, MAX_WORKERS)
-    )
+    compiled, sources = settings.get("compiled") is not False, settings.get("sources")
+    program = _working_copy(program)
+    if not hasattr(program, "vertex_count"):
+        program.vertex_count = sum(graph.sizes)
+    layout = Layout(program, compiled=compiled, sources=sources is not None)
+    if layout.bipartite and not graph.bipartite:
+        raise ProgramError("a program with sides needs a bipartite graph")
+    graph = graph if layout.bipartite else graph.as_general()
     stopwatch = Stopwatch("partition", "compile", "solve")
+    varying, uniform = first_values(program, layout, graph, sources)
+    program._first_values = {}
+    suitable = min(usable_cores(), len(graph.targets) // _EDGES_PER_WORKER, MAX_WORKERS)
+    workers = settings.get("workers") or max(1, suitable * compiled)
 
     def hear(news: dict[str, float]) -> None:
         if not news:
@@ -86,18 +84,29 @@ def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
         plan = plan_for(layout, fuse=graph.bipartite and cut.sources_whole)
         sharder = Sharder(cut, layout, varying)
         job = Job(
-            program=_working_copy(program),
+            program=program,
+            compiled=compiled,
+            has_sources=sources is not None,
             plan=plan,
+            common=common_code(
+                plan.needs_courier or any(p.is_list for p in layout.places.values())
+            ),
             uniform_values=uniform,
             sizes=graph.sizes,
+            undirected=graph.undirected,
             cut=tuple(side.has_mirrors for side in cut.sides),
-            mailbox_bytes=sharder.shared_counts().astype(np.int64) * plan.message_bytes,
-            max_iter=settings.get("max_iter"),
-            time_limit=settings.get("time_limit"),
+            mailbox_bytes=_mailbox_bytes(sharder, plan, workers),
+            last_iteration=min(
+                (_or_never(settings.get("iterations")), "converged"),
+                (_or_never(settings.get("max_iter")), "iteration_limit"),
+            ),
+            time_limit=_or_never(settings.get("time_limit")),
         )
         results: list[WorkerResult]
         if crew is None:
-            results = [job.alone(sharder.shard(0), hear)]
+            sides = range(len(graph.sizes) * (None in plan.steps))
+            ids = [graph.ids(side_name(graph, space)) for space in sides]
+            results = [job.alone(sharder.shard(0), hear, ids)]
         else:
             with ThreadPoolExecutor(usable_cores()) as threads:
                 parcels = list(threads.map(lambda p: crew.ship(sharder.shard(p)), range(workers)))
@@ -116,8 +125,21 @@ def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
         replication_factor=cut.replication_factor,
         seconds=seconds,
         report=results[0].report,
-        fields=fields,
+        graph=graph,
+        _values=fields,
+        _spaces={name: layout.places[name].space for name in fields},
+        _references=frozenset(name for name in fields if layout.fields[name].holds_vertices),
     )
+
+
+def _mailbox_bytes(sharder: Sharder, plan: Plan, workers: int) -> Array:
+    fixed = sharder.shared_counts().astype(np.int64) * plan.message_bytes
+    sizes: Array = np.maximum(fixed, courier.mailbox_bytes(workers) * plan.needs_courier)
+    return sizes
+
+
+def _or_never(limit: float | None) -> float:
+    return math.inf if limit is None else limit
 
 
 def _check_settings(settings: Mapping[str, Any]) -> None:
@@ -128,29 +150,10 @@ def _check_settings(settings: Mapping[str, Any]) -> None:
             continue
         if name == "workers" and value not in range(1, MAX_WORKERS + 1):
             raise InputError(f"workers must be between 1 and {MAX_WORKERS}, not {value}")
-        if name in ("max_iter", "time_limit") and not value >= 0:
+        if name in ("iterations", "max_iter", "time_limit") and not value >= 0:
             raise InputError(f"{name} must be 0 or more, not {value}")
-
-
-def _first_values(
-    program: Program, layout: Layout, graph: Graph
-) -> tuple[dict[str, Array], dict[str, Any]]:
-    """Split the values given to the program into vectors and single numbers."""
-    varying, uniform = {}, {}
-    for name, value in getattr(program, "_first_values", {}).items():
-        place, given = layout.places[name], np.asarray(value)
-        size = len(graph.targets) if place.space == EDGES else graph.sizes[place.space]
-        if given.dtype.kind not in "biuf" or given.shape not in ((), (size,)):
-            raise InputError(f"{name} needs one number or {size}, not {given.shape} {given.dtype}")
-        with np.errstate(invalid="ignore"):
-            stored = given.astype(place.dtype, copy=False)
-        if stored is not given and stored.dtype.kind != "f" and (stored != given).any():
-            raise InputError(f"{name} holds {place.dtype}, which cannot store the values given")
-        if stored.ndim:
-            varying[name] = np.ascontiguousarray(stored)
-        else:
-            uniform[name] = stored.item()
-    return varying, uniform
+        if name == "sources" and (isinstance(value, str) or not isinstance(value, Iterable)):
+            raise InputError(f"sources is a list of vertex ids: write sources=[{value!r}]")
 
 
 def _kinds(layout: Layout, varying: Mapping[str, Array]) -> Array | None:
@@ -166,5 +169,7 @@ def _kinds(layout: Layout, varying: Mapping[str, Array]) -> Array | None:
 def _working_copy(program: Program) -> Program:
     """The run changes parameters and the hook's state; the caller's program stays as it was."""
     bare = copy.copy(program)
-    bare._first_values = {}
-    return copy.deepcopy(bare)
+    values, bare._first_values = getattr(program, "_first_values", {}), {}
+    working = copy.deepcopy(bare)
+    working._first_values = values  # these can be large, and are only read
+    return working

@@ -7,9 +7,10 @@ import numpy as np
 from ..arrays import Array, take
 from ..native.kernel import kernel
 from .bitsets import unsigned
-from .layout import EDGES, Layout
+from .layout import Layout
 from .loops import PREFETCH_DISTANCE
 from .shard import Links, Replicas, Shard
+from .steps import EDGES
 from .vertex_cut import SideCut, VertexCut
 
 
@@ -55,7 +56,7 @@ class Sharder:
     def assemble(self, name: str, pieces: Sequence[Array]) -> Array:
         """Join each part's values of a field (those of its masters, or of its edges)."""
         place = self._layout.places[name]
-        whole = np.empty(sum(map(len, pieces)), place.dtype)
+        whole = np.empty((sum(map(len, pieces)), *place.shape), pieces[0].dtype)
         for part, piece in enumerate(pieces):
             if place.space == EDGES:
                 whole[self._edges[part]] = piece

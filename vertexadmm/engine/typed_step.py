@@ -1,95 +1,121 @@
-"""Compile the user's gather, apply and scatter, and learn what they return and touch."""
+"""Compile the user's methods, and learn what they return and touch."""
 
-import inspect
 import os
 import re
 from typing import Any
 
+import numba
 from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from ..errors import ProgramError
-from ..program import Program
 from .layout import Layout
+from .steps import Step
+from .value_types import as_stored, has_arrays, is_value, leaves, widened
 from .views import Handle, Scope, View
 
 _V, _EDGE, _OTHER = Handle("v"), Handle("edge"), Handle("other")
+_VALUES = "a number, an array of numbers, or a tuple of those"
+_UNCOMPILED = "to run it as plain Python, pass compiled=False or --uncompiled"
 
 
 class TypedStep:
     """A step whose methods are compiled."""
 
-    def __init__(self, layout: Layout, step: type[Program]) -> None:
+    def __init__(self, layout: Layout, step: Step) -> None:
         self.step = step
-        self.scopes = {
-            phase: Scope(layout, step, phase) for phase in ("gather", "apply", "scatter")
-        }
+        phases = ("gather", "combine", "apply", "scatter")
+        self.scopes = {phase: Scope(layout, step, phase) for phase in phases}
         self.methods: dict[str, Any] = {}
-        self.total_type = self.signal_type = types.none
-        if hasattr(step, "gather"):
-            self.total_type = _widened(self._compile("gather", _V, _EDGE, _OTHER))
-            self.outcome_type = self._compile("apply", _V, self.total_type)
+        #: What each phase returns.
+        self.results: dict[str, Any] = dict.fromkeys(phases, types.none)
+        self.total_type = types.none
+        if "gather" in step.phases:
+            self._compile("gather", _V, _EDGE, _OTHER)
+            self.total_type = self._total_type(self.results["gather"])
+            self._compile("apply", _V, self.total_type)
         else:
-            self.outcome_type = self._compile("apply", _V)
-        if hasattr(step, "scatter"):
-            self.signal_type = self._compile("scatter", _V, _EDGE, _OTHER, self.outcome_type)
+            self._compile("apply", _V)
+        self.outcome_type = as_stored(self.results["apply"])
+        if "scatter" in step.phases:
+            self._compile("scatter", _V, _EDGE, _OTHER, self.outcome_type)
 
-    def _compile(self, phase: str, *arguments: Any) -> Any:
-        scope = self.scopes[phase]
-        if phase not in scope.methods:
-            raise ProgramError(f"{self.step.__name__}.{phase} must be a plain method")
-        method = scope.methods[phase]
-        code = method.py_func.__code__
+        # Plain numbers with a built-in combiner travel in fixed-size messages; the rest in boxes.
+        is_plain = step.combine is not None and step.owner.empty is None
+        self.boxes_total = "gather" in step.phases and (has_arrays(self.total_type) or not is_plain)
+        self.boxes_outcome = has_arrays(self.outcome_type)
+        self.wakes_neighbours = (
+            "scatter" not in step.phases
+            and self.outcome_type == types.boolean
+            and any(step.scatters)
+        )
 
-        def failure(cause: str, place: tuple[str, int] | None = None) -> ProgramError:
-            file, line = place or (code.co_filename, code.co_firstlineno)
-            return ProgramError(f"{self.step.__name__}.{phase}: {cause}", file, line)
+    def _total_type(self, gathered: Any) -> Any:
+        step, empty = self.step, self.step.owner.empty
+        if step.combine == "list":
+            item, parts = widened(*leaves(gathered)), list(leaves(gathered))
+            is_tuple = isinstance(gathered, types.BaseTuple)
+            if has_arrays(gathered) or (is_tuple and parts != list(gathered)):
+                raise step.failure("gather", "a list is of numbers, or of tuples of numbers")
+            return types.Array(item, 2 if is_tuple else 1, "C")
+        if empty is None:
+            if has_arrays(gathered):
+                raise step.failure("gather", "arrays need `empty`, the total of no edges")
+            return widened(gathered)
+        try:
+            total = widened(gathered, numba.typeof(empty))
+        except ValueError:
+            total = None
+        if total is None:
+            raise step.failure("gather", f"it returns {gathered}, which `empty` does not match")
+        if "combine" in step.phases:
+            self._compile("combine", total, total)
+            if widened(total, self.results["combine"]) != total:
+                combined = self.results["combine"]
+                raise step.failure("combine", f"it returns {combined}, not {total} as `empty` is")
+        return total
 
-        if len(inspect.signature(method.py_func).parameters) != 1 + len(arguments):
-            apply = "v, total" if hasattr(self.step, "gather") else "v"
-            wanted = {"gather": "v, edge, other", "scatter": "v, edge, other, outcome"}
-            raise failure(f"it must take (self, {wanted.get(phase, apply)})")
-        typed = (View(scope), *arguments)
+    def _compile(self, phase: str, *arguments: Any) -> None:
+        step, scope = self.step, self.scopes[phase]
+        method, typed = scope.methods[step.phases[phase]], (View(scope), *arguments)
         try:
             method.compile(typed)
-        except (NumbaError, UnsupportedBytecodeError) as error:
+        except (NumbaError, UnsupportedBytecodeError, NotImplementedError) as error:
             text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-            raise failure(scope.complaint or _cause(text), _place(text)) from None
+            cause = scope.complaint or f"{_cause(text)} ({_UNCOMPILED})"
+            raise step.failure(phase, cause, _place(text)) from None
+        compiled = method.overloads[typed]
+        if compiled.library.has_dynamic_globals:
+            cause = "it uses a C pointer or a global array of over a megabyte; use a field"
+            raise step.failure(phase, f"{cause} ({_UNCOMPILED})")
+        if "PySys_FormatStdout" in compiled.library.get_llvm_str():
+            raise step.failure(phase, f"compiled code cannot print ({_UNCOMPILED})")
         method.disable_compile()
         self.methods[phase] = method
 
-        result = types.unliteral(method.overloads[typed].signature.return_type)
-        if result == types.none and phase != "gather":
-            return result
-        if phase == "scatter" or (phase == "apply" and not hasattr(self.step, "scatter")):
+        result = self.results[phase] = types.unliteral(compiled.signature.return_type)
+        if result == types.none and phase in ("apply", "scatter"):
+            return
+        if phase == "scatter" or (phase == "apply" and "scatter" not in step.phases):
             if result != types.boolean:
-                raise failure(f"it must always return a bool (to wake), or nothing; not {result}")
-        elif not _is_numeric(result):
-            raise failure(f"it must always return a number or a tuple of numbers, not {result}")
-        return result
-
-
-def _is_numeric(value_type: Any) -> bool:
-    if isinstance(value_type, types.Tuple | types.UniTuple):
-        return len(value_type) > 0 and all(_is_numeric(part) for part in value_type)
-    return isinstance(value_type, types.Boolean | types.Integer | types.Float)
-
-
-def _widened(value_type: Any) -> Any:
-    """The type to combine in, so that a sum of bools or of bytes does not overflow."""
-    if isinstance(value_type, types.BaseTuple):
-        return types.Tuple([_widened(part) for part in value_type])
-    if isinstance(value_type, types.Float):
-        return types.float64
-    return value_type if value_type == types.uint64 else types.int64
+                cause = f"it must always return a bool (to wake), or always nothing; not {result}"
+                raise step.failure(phase, cause)
+        elif not is_value(result):
+            raise step.failure(phase, f"it must always return {_VALUES}; not {result}")
 
 
 def _cause(text: str) -> str:
-    lines = (line.strip() for line in text.splitlines())
-    return next((line for line in lines if line and not line.startswith("Failed in")), "")
+    """The first line of numba's report that says something, in the user's terms if we can."""
+    if call := re.search(r">>> (\w+\(.*\))", text):
+        cause = f"compiled code has no {call[1]}"
+    else:
+        lines = (line.strip(" -") for line in text.splitlines())
+        noise = ("Failed in", "Resolution failure", "No implementation", "With argument")
+        cause = next((line for line in lines if line and not line.startswith(noise)), "")
+    return re.sub(r"Literal\[\w+\]\((.*?)\)", r"\1", cause)[:200]
 
 
 def _place(text: str) -> tuple[str, int] | None:
+    """The innermost line of the user's that the report mentions."""
     for file, line in re.findall(r'File "(.+?)", line (\d+)', text):
         if not re.search(r"/(numba|vertexadmm/engine)/", file):
             return os.path.abspath(file) if os.path.exists(file) else file, int(line)

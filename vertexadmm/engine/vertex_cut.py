@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, inverse, sort_by_key, take
 from ..graph import Graph
 from ..native.kernel import kernel
-from .bitsets import members, unsigned
+from .bitsets import set_bits, unsigned
 from .loops import UNROLLED_DEGREES
 
 _DEGREE_CLASSES = UNROLLED_DEGREES + 2
@@ -100,7 +100,7 @@ class VertexCut:
             _mark_present(vertices, self.edge_parts, places, present.ravel(), present.shape[1])
         mirrors = []
         for part in range(self.parts):
-            held = members(present[part]).astype(np.int32)
+            held = set_bits(present[part]).astype(np.int32)
             first, last = np.searchsorted(held, starts[part : part + 2])
             mirrors.append(np.concatenate([held[:first], held[last:]]))
         return SideCut(order, starts, mirrors)

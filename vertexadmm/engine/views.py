@@ -24,10 +24,10 @@ from numba.core.typing.templates import (
 )
 from numba.extending import lower_builtin, lower_cast, models, overload_method, register_model
 
-from ..native.compiler import Translator
-from ..program import Program
+from ..native.compiler import OPTIONS, Translator
 from .columns import FIRST_AGGREGATOR, FRAME, STAYS_AWAKE, WORD, Column, Emitter
-from .layout import EDGES, SIDES, Layout, methods_of
+from .layout import Layout
+from .steps import Step
 
 _numbers = itertools.count()
 _known_methods: set[str] = set()
@@ -37,12 +37,11 @@ _SCALARS = (types.Boolean, types.Integer, types.Float)
 class Scope:
     """One phase of one step: what it may touch, and a record of what it does touch."""
 
-    def __init__(self, layout: Layout, step: type[Program], phase: str) -> None:
+    def __init__(self, layout: Layout, step: Step, phase: str) -> None:
         self.layout, self.step, self.phase = layout, step, phase
-        self.number = next(_numbers)
-        self.spaces = {"v": SIDES[step.side], "other": layout.other_side(step), "edge": EDGES}
-        translate = Translator()
-        self.methods = {name: translate(method) for name, method in methods_of(step).items()}
+        self.name = f"{step.owner.__name__}_{next(_numbers)}"
+        translate = Translator(checks_bounds=True)
+        self.methods = {name: translate(method) for name, method in step.methods.items()}
         for name in self.methods.keys() - _known_methods:
             _declare_method(name)
         self.complaint: str | None = None
@@ -58,16 +57,19 @@ class Scope:
         self.complaint = complaint
         raise TypingError(complaint)
 
-    def column(self, name: str, index: Any) -> Column:
-        """The field `name`, if `index` may be used on it."""
-        if name not in self.layout.places:
+    def field(self, name: str, index: Any, writing: bool = False) -> tuple[str, Column]:
+        """The key and the column of `self.name[index]`, if that is allowed."""
+        if name in self.layout.aggregators:
             self.refuse(f"{name} is an aggregator; use self.{name}.add(value)")
-        place = self.layout.places[name]
         if not isinstance(index, Handle):
             self.refuse(f"self.{name} is indexed by v, other or edge, not by {index}")
-        if self.spaces[index.role] != place.space:
-            self.refuse(f"{index.role} has no field {name}")
-        return Column.of(place)
+        try:
+            key = self.layout.field_for(name, self.step, index.role, self.phase, writing)
+        except LookupError as error:
+            self.refuse(str(error))
+        place = self.layout.places[key]
+        writable = self.layout.may_write(key, index.role, self.phase) and not place.is_list
+        return key, Column.of(place, writable)
 
 
 class Handle(types.Type):
@@ -86,7 +88,7 @@ class View(types.Type):
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
-        super().__init__(f"{scope.step.__name__}_{scope.number}")
+        super().__init__(scope.name)
 
     def can_convert_from(self, typing_context: Any, source: Any) -> Any:
         return Conversion.unsafe if source == FRAME else None
@@ -97,7 +99,7 @@ class Member(types.Type):
 
     def __init__(self, scope: Scope, member: str) -> None:
         self.scope, self.member = scope, member
-        super().__init__(f"{scope.step.__name__}_{scope.number}.{member}")
+        super().__init__(f"{scope.name}.{member}")
 
 
 register_model(View)(models.OpaqueModel)
@@ -123,9 +125,7 @@ def _to_view(context: Any, builder: Any, source: Any, target: Any, value: Any) -
 def _declare_method(name: str) -> None:
     _known_methods.add(name)
 
-    options = {"forceinline": True, "_nrt": False}
-
-    @overload_method(View, name, jit_options=options, strict=False)
+    @overload_method(View, name, jit_options=OPTIONS, strict=False)
     def call(view: Any, *arguments: Any) -> Any:
         method = view.scope.methods.get(name)
         return method and (lambda view, *arguments: method(view, *arguments))
@@ -139,15 +139,15 @@ class _ViewAttributes(AttributeTemplate):
         layout = view.scope.layout
         if name in layout.parameters:
             return from_dtype(np.dtype(layout.parameters[name]))
-        if name in layout.slots:
+        if name in layout.aggregators or layout.has_field(name):
             return Member(view.scope, name)
         if name not in view.scope.methods:
-            view.scope.refuse(f"self.{name} is not a field, vx.Parameter, aggregator or method")
+            view.scope.refuse(f"self.{name} is not a field, a number, an aggregator or a method")
         return None
 
     @bound_function("vertexadmm.wake")
     def resolve_wake(self, view: View, arguments: Any, keywords: Any) -> Any:
-        if view.scope.phase == "gather":
+        if view.scope.phase in ("gather", "combine"):
             view.scope.refuse("gather cannot wake a vertex; do it in apply or scatter")
         if keywords or len(arguments) not in (1, 2) or arguments[0] not in _VERTICES:
             view.scope.refuse("write self.wake(vertex) or self.wake(vertex, condition)")
@@ -164,12 +164,13 @@ class _MemberAttributes(AttributeTemplate):
     @bound_function("vertexadmm.send")
     def resolve_send(self, member: Member, arguments: Any, keywords: Any) -> Any:
         scope, name = member.scope, member.member
-        if keywords or len(arguments) != 2 or arguments[0] != Handle("other"):
-            scope.refuse(f"write self.{name}.send(other, value)")
-        column = scope.column(name, arguments[0])
-        if column.combine is None or scope.phase != "scatter":
-            scope.refuse("only scatter can send, and only to a vx.CachedGather")
-        return signature(types.none, arguments[0], column.value_type)
+        is_call = not keywords and len(arguments) == 2
+        role = getattr(arguments[0], "role", None) if is_call else None
+        try:
+            scope.layout.check_send(name, scope.step, role, scope.phase)
+        except LookupError as error:
+            scope.refuse(str(error))
+        return signature(types.none, arguments[0], Column.of(scope.layout.places[name]).value_type)
 
     @bound_function("vertexadmm.add")
     def resolve_add(self, member: Member, arguments: Any, keywords: Any) -> Any:
@@ -184,9 +185,7 @@ class _Read(AbstractTemplate):
         member, index = arguments
         if not isinstance(member, Member):
             return None
-        column = member.scope.column(member.member, index)
-        if column.combine and member.scope.phase != "apply":
-            member.scope.refuse(f"only apply can read the cached gather {member.member}")
+        _, column = member.scope.field(member.member, index)
         return signature(column.value_type, member, index)
 
 
@@ -197,15 +196,32 @@ class _Write(AbstractTemplate):
         if not isinstance(member, Member):
             return None
         scope, name = member.scope, member.member
-        column = scope.column(name, index)
-        if (scope.phase, index.role) not in (("apply", "v"), ("scatter", "edge")):
-            scope.refuse(
-                f"{scope.phase} cannot write {name}[{index.role}]: "
-                "apply writes the fields of v, and scatter those of the edge"
-            )
-        if not isinstance(value, _SCALARS):
+        _, column = scope.field(name, index, writing=True)
+        if column.shape and isinstance(value, (*_SCALARS, types.Array, types.UniTuple, types.List)):
+            return signature(types.none, member, index, types.unliteral(value))
+        is_vector = isinstance(value, types.List) or getattr(value, "ndim", 0) == 1
+        if column.boxed and is_vector:
+            return signature(types.none, member, index, value)
+        if column.boxed or not isinstance(value, _SCALARS):
             scope.refuse(f"{name} holds {column.value_type}, not {value}")
         return signature(types.none, member, index, column.value_type)
+
+
+@infer_global(operator.eq)
+@infer_global(operator.ne)
+class _Compare(AbstractTemplate):
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        return signature(types.boolean, *arguments) if set(arguments) <= {*_VERTICES} else None
+
+
+@lower_builtin(operator.eq, Handle, Handle)
+def _same(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    return builder.icmp_signed("==", *values)
+
+
+@lower_builtin(operator.ne, Handle, Handle)
+def _different(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    return builder.icmp_signed("!=", *values)
 
 
 @lower_getattr_generic(View)
@@ -215,37 +231,60 @@ def _attribute(context: Any, builder: Any, view: View, frame: Any, name: str) ->
         return frame
     view.scope.parameters.add(name)
     kind = layout.parameters[name]
-    stored = ir.DoubleType() if kind == "float64" else WORD
+    stored = ir.DoubleType() if kind is float else WORD
     value = Emitter(context, builder, frame).table_value(layout.slots[name], stored)
-    return builder.trunc(value, ir.IntType(1)) if kind == "bool" else value
+    return builder.trunc(value, ir.IntType(1)) if kind is bool else value
 
 
 @lower_builtin(operator.getitem, Member, Handle)
 def _read(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     member, index = typed.args
-    member.scope.reads.add((member.member, index.role))
-    column = member.scope.column(member.member, index)
-    return Emitter(context, builder, values[0]).read(column, values[1])
+    key, column = member.scope.field(member.member, index)
+    member.scope.reads.add((key, index.role))
+    if column.shape and column.value_type.mutable:
+        member.scope.writes.add(key)  # it can be written through the view
+    value = Emitter(context, builder, values[0]).read(column, values[1])
+    if column.boxed and member.scope.phase == "apply":
+        # Apply may replace the list, which would pull the memory from under a view.
+        copied = column.value_type.copy(readonly=False)(column.value_type)
+        return context.compile_internal(builder, lambda items: items.copy(), copied, [value])
+    return value
 
 
 @lower_builtin(operator.setitem, Member, Handle, types.Any)
 def _write(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-    member, index, _ = typed.args
-    member.scope.writes.add(member.member)
-    column = member.scope.column(member.member, index)
-    Emitter(context, builder, values[0]).write(column, values[1], values[2])
+    member, index, value_type = typed.args
+    key, column = member.scope.field(member.member, index, writing=True)
+    member.scope.writes.add(key)
+    code, (_, place, value) = Emitter(context, builder, values[0]), values
+    if column.shape:
+        assigning = types.none(column.value_type, value_type)
+        context.compile_internal(builder, _assign, assigning, [code.read(column, place), value])
+    elif column.boxed:
+        dtype, stored = column.value_type.dtype, column.value_type.copy(readonly=False)
+        items = context.compile_internal(
+            builder, lambda given: np.asarray(given).astype(dtype), stored(value_type), [value]
+        )
+        code.write(column, place, items)
+        context.nrt.decref(builder, stored, items)
+    else:
+        code.write(column, place, value)
     return context.get_dummy_value()
+
+
+def _assign(view: Any, value: Any) -> None:
+    view[:] = value
 
 
 @lower_builtin("vertexadmm.send", Member, Handle, types.Any)
 def _send(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-    member, index, _ = typed.args
+    member = typed.args[0]
     scope = member.scope
     scope.sends.add(member.member)
     scope.wakes.add("other")
     code = Emitter(context, builder, values[0])
-    code.merge(scope.column(member.member, index), values[1], values[2])
-    code.wake(scope.spaces["other"], values[1], ir.IntType(1)(1))
+    code.merge(Column.of(scope.layout.places[member.member]), values[1], values[2])
+    code.wake(scope.step.other_side, values[1], ir.IntType(1)(1))
     return context.get_dummy_value()
 
 
@@ -274,5 +313,5 @@ def _wake(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         flag = code.frame_word(STAYS_AWAKE)
         builder.store(builder.or_(builder.load(flag), builder.zext(when, WORD)), flag)
     else:
-        code.wake(scope.spaces["other"], values[1], when)
+        code.wake(scope.step.other_side, values[1], when)
     return context.get_dummy_value()

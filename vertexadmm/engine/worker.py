@@ -7,12 +7,16 @@ from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..errors import ProgramError
+from ..native.machine_code import Call, MachineCode, link
 from ..processes.team import Team
 from ..program import Program, Run
-from .layout import SIDES, UPDATES_SLOT, Layout
+from .compiled_superstep import CompiledSuperstep
+from .layout import UPDATES_SLOT, Layout
 from .plan import Plan
+from .python_superstep import PythonSuperstep
 from .shard import Shard
 from .state import State
+from .steps import SIDES, Step
 from .superstep import Superstep
 from .transport import Alone, SharedMemory, Transport
 
@@ -28,74 +32,112 @@ class WorkerResult(NamedTuple):
     fields: dict[str, Array]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
     """What all workers are given."""
 
     program: Program
+    compiled: bool
+    #: Whether only the sources start awake.
+    has_sources: bool
     plan: Plan
+    common: dict[str, MachineCode]
     #: First values of the fields that start the same everywhere.
     uniform_values: dict[str, Any]
     sizes: tuple[int, ...]
+    undirected: bool
     cut: tuple[bool, ...]
     mailbox_bytes: Array
-    max_iter: int | None
-    time_limit: float | None
+    #: The number of iterations at which to stop, and the status for that.
+    last_iteration: tuple[float, str]
+    time_limit: float
+
+    def layout(self) -> Layout:
+        return Layout(self.program, compiled=self.compiled, sources=self.has_sources)
+
+    def prepare(self) -> None:
+        """Link the code once, before the workers are forked."""
+        for codes in (self.common, *(step.code for step in self.plan.steps if step)):
+            for code in codes.values():
+                link(code)
 
     def __call__(self, shard: Shard, team: Team) -> WorkerResult:
         """Work as one of several processes."""
-        layout = Layout(type(self.program))
-        worker = Worker(self, shard, SharedMemory(team, self.mailbox_bytes, layout.table_size))
+        worker = Worker(
+            self, shard, SharedMemory(team, self.mailbox_bytes, self.layout().table_size)
+        )
         team.barrier()
         return worker.run(team.tell if team.rank == 0 else lambda news: None)
 
-    def alone(self, shard: Shard, tell: Tell) -> WorkerResult:
+    def alone(self, shard: Shard, tell: Tell, ids: list[Any] | None) -> WorkerResult:
         """Work in this process."""
-        return Worker(self, shard, Alone()).run(tell)
+        return Worker(self, shard, Alone(), ids).run(tell)
 
 
 class Worker:
-    def __init__(self, job: Job, shard: Shard, transport: Transport) -> None:
+    def __init__(
+        self, job: Job, shard: Shard, transport: Transport, ids: list[Any] | None = None
+    ) -> None:
         self._job, self._transport = job, transport
-        self._layout = layout = Layout(type(job.program))
-        self._state = state = State(layout, job.plan, shard, job.uniform_values)
-        self._supersteps = {
-            step: Superstep(layout, job.plan, index, state, transport, job.cut)
-            for index, step in enumerate(layout.steps)
+        self._layout = layout = job.layout()
+        self._state = state = State(
+            layout, job.plan, job.common, shard, job.uniform_values, job.undirected
+        )
+        self._supersteps: dict[Step, Superstep] = {
+            step: CompiledSuperstep(step, plan, state, transport, job.cut)
+            if plan
+            else PythonSuperstep(step, state, transport, job.cut, ids)
+            for step, plan in zip(layout.steps, job.plan.steps, strict=True)
         }
+        self._steps = {step.owner: step for step in layout.steps if step not in layout.initial}
+        self._visits_all = any(step.visits_all for step in layout.cycle)
+        self._awake_tests = [
+            Call(job.common["has_members"], state.awake[side])
+            for side in {step.side for step in layout.cycle}
+        ]
         self._turn = 0
 
     def run(self, tell: Tell) -> WorkerResult:
         """`tell` hears that the loop starts (an empty dict), and then of its progress."""
+        try:
+            return self._loop(tell)
+        finally:
+            self._state.release()
+
+    def _loop(self, tell: Tell) -> WorkerResult:
         job, cycle = self._job, self._layout.cycle
-        run = Run(job.sizes)
-        started = told = time.monotonic()
-        deadline = started + (float("inf") if job.time_limit is None else job.time_limit)
+        run, told = Run(job.sizes), time.monotonic()
+        deadline, (last_iteration, last_status) = told + job.time_limit, job.last_iteration
         expired, updates, visited = False, 0, [0] * len(job.sizes)
         tell({})
+        if job.has_sources:
+            self._state.wake_only_sources()
+        for initial in self._layout.initial:
+            self._supersteps[initial](job.program, run, deadline)
         while True:
-            if job.max_iter is not None and run.iteration >= job.max_iter:
-                run.limit = "iteration_limit"
+            if run.iteration >= last_iteration:
+                run.limit = last_status
             elif expired:
                 run.limit = "time_limit"
             step = self._choose(run)
             if isinstance(step, str):
                 return WorkerResult(step, run.iteration, updates, run.report, self._state.outputs())
-            if run.step is cycle[-1] and (time.monotonic() > told or run.iteration == 1):
+            if run.step is cycle[-1].owner and (time.monotonic() > told or run.iteration == 1):
                 told = time.monotonic() + _PROGRESS_SECONDS
                 awake = sum(visited) / max(sum(job.sizes), 1)
                 tell({"iteration": run.iteration, "awake": awake, **run.report})
 
             expired = self._supersteps[step](job.program, run, deadline)
+            run.step, visited[step.side] = step.owner, run.updates
             updates += run.updates
-            visited[SIDES[step.side]] = run.updates
-            run.iteration += step is cycle[-1]
+            if step in cycle:
+                place = self._turn if step is cycle[self._turn] else cycle.index(step)
+                self._turn = (place + 1) % len(cycle)
+                run.iteration += self._turn == 0
 
-    def _choose(self, run: Run) -> type[Program] | str:
+    def _choose(self, run: Run) -> Step | str:
         """The next step, or the status that the run ends with."""
-        cycle, state = self._layout.cycle, self._state
-        if run.step in cycle:
-            self._turn = (cycle.index(run.step) + 1) % len(cycle)
+        state = self._state
         run._next = None
         self._job.program.between(run)
         while run._sides_to_wake:
@@ -106,16 +148,16 @@ class Worker:
         if run._status is not None:
             return run._status
         if run._next is not None:
-            if run._next not in self._supersteps:
+            if run._next not in self._steps:
                 raise ProgramError(f"{run._next.__name__} is not among steps or extra_steps")
-            return run._next
+            return self._steps[run._next]
         if self._turn == 0 and not self._any_awake():
             return "converged"
-        return run.limit if self._turn == 0 and run.limit else cycle[self._turn]
+        return run.limit if self._turn == 0 and run.limit else self._layout.cycle[self._turn]
 
     def _any_awake(self) -> bool:
-        state = self._state
-        state.floats[UPDATES_SLOT] = any(
-            step.visits_all or state.awake[SIDES[step.side]].any() for step in self._layout.cycle
-        )
-        return bool(self._transport.exchange(state.floats)[:, UPDATES_SLOT].any())
+        if self._visits_all:
+            return any(self._job.sizes)
+        floats = self._state.floats
+        floats[UPDATES_SLOT] = any(test() for test in self._awake_tests)
+        return any(self._transport.exchange(floats)[:, UPDATES_SLOT].tolist())

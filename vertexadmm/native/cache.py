@@ -31,7 +31,7 @@ class Spent:
 def cached(key: str, build: Callable[[], Any]) -> Any:
     """Return what `build` makes (msgpack data), from disk if this machine has made it before."""
     with _lock:
-        started = time.perf_counter()
+        started = time.perf_counter() - Spent.seconds  # `build` may call this again
         folder = _folder()
         name = hashlib.sha256(f"{key} {_toolchain()}".encode()).hexdigest()[:40]
         payload = _read(folder / name) if folder else None
@@ -42,7 +42,7 @@ def cached(key: str, build: Callable[[], Any]) -> Any:
             Spent.compilations += 1
             if folder:
                 _write(folder / name, payload)
-        Spent.seconds += time.perf_counter() - started
+        Spent.seconds = time.perf_counter() - started
         return msgpack.unpackb(payload, use_list=False)
 
 

@@ -11,22 +11,25 @@ from . import intrinsics, primitives
 from .fingerprint import is_library, names_in
 from .machine_code import ENTRY, MachineCode, target_machine
 
-# Without the allocator and Python's wrappers the code needs nothing from numba at run time.
 # Everything is inlined, so that a degree or a field's stride becomes a constant in the loop.
-jit = numba.njit(
-    error_model="numpy",
-    forceinline=True,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    _nrt=False,
-)
+OPTIONS = {
+    "error_model": "numpy",
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def jit(function: Any, *, allocates: bool = True, checks_bounds: bool = False) -> Any:
+    """Code that does not allocate needs nothing from numba at run time."""
+    return numba.njit(function, _nrt=allocates, boundscheck=checks_bounds, **OPTIONS)
 
 
 class Translator:
     """Makes compiled copies of functions. `bindings` replace the globals of those names."""
 
-    def __init__(self, bindings: Mapping[str, object] | None = None) -> None:
-        self._bindings = bindings or {}
+    def __init__(self, bindings: Mapping[str, object] | None = None, **options: bool) -> None:
+        self._bindings, self._options = bindings or {}, options
         self._copies: dict[FunctionType, Any] = {}
 
     def __call__(self, function: FunctionType) -> Any:
@@ -37,7 +40,7 @@ class Translator:
             originals = function.__closure__ or ()
             cells = tuple(CellType() for _ in originals)
             copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
-            self._copies[function] = jit(copy)
+            self._copies[function] = jit(copy, **self._options)
             names = tuple(names_in(function.__code__))
             scope.update(self._translate_scope(function.__globals__, names, ()))
             scope.update(self._bindings)
@@ -46,7 +49,8 @@ class Translator:
         return self._copies[function]
 
     def _translate(self, value: Any, names: tuple[str, ...], within: tuple[object, ...]) -> Any:
-        value = getattr(value, "py_func", value)
+        if isinstance(value, numba.core.dispatcher.Dispatcher):
+            value = value.py_func
         if isinstance(value, FunctionType) and not is_library(value):
             return self(value)
         if isinstance(value, ModuleType) and not is_library(value) and value not in within:
@@ -64,16 +68,20 @@ class Translator:
 
 
 def compile_kernel(
-    function: Any, kinds: tuple[str, ...], bindings: Mapping[str, object] | None = None
+    function: Any,
+    kinds: tuple[str, ...],
+    bindings: Mapping[str, object] | None = None,
+    *,
+    allocates: bool = False,
 ) -> MachineCode:
     """Compile `function`, which returns an int or nothing, for arguments of these kinds."""
-    compiled = Translator(bindings)(function)
+    compiled = Translator(bindings, allocates=allocates)(function)
     read_arguments = intrinsics.argument_reader(kinds)
 
     def entry(address: int) -> Any:
         return compiled(*read_arguments(address))
 
-    dispatcher = jit(entry)
+    dispatcher = jit(entry, allocates=allocates)
     signature = (numba.int64,)
     dispatcher.compile(signature)
     module = llvm.parse_assembly(dispatcher.inspect_llvm(signature))

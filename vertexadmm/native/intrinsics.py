@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
@@ -42,6 +43,50 @@ def pack_flags(typing_context: Any, word: Any) -> Any:
         return builder.lshr(builder.mul(low_bits, WORD(0x0102040810204080)), WORD(56))
 
     return types.int64(types.int64), emit
+
+
+def emit_allocation(context: Any, builder: Any, length: Any) -> Any:
+    shape = ir.FunctionType(cgutils.voidptr_t, [WORD])
+    malloc = cgutils.get_or_insert_function(builder.module, shape, "malloc")
+    memory = builder.call(malloc, [builder.add(length, WORD(1))])
+    cgutils.guard_memory_error(context, builder, memory, "no memory is left for a list")
+    return memory
+
+
+def emit_release(builder: Any, address: Any) -> None:
+    shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t])
+    free = cgutils.get_or_insert_function(builder.module, shape, "free")
+    builder.call(free, [builder.inttoptr(address, cgutils.voidptr_t)])
+
+
+@intrinsic
+def duplicate(typing_context: Any, address: Any, length: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source, length = builder.inttoptr(arguments[0], cgutils.voidptr_t), arguments[1]
+        copy = emit_allocation(context, builder, length)
+        cgutils.raw_memcpy(builder, copy, source, length, 1)
+        return builder.ptrtoint(copy, WORD)
+
+    return types.int64(types.int64, types.int64), emit
+
+
+@intrinsic
+def copy_bytes(typing_context: Any, destination: Any, source: Any, length: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        ends = (builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2])
+        cgutils.raw_memcpy(builder, *ends, arguments[2], 1)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64, types.int64), emit
+
+
+@intrinsic
+def release(typing_context: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        emit_release(builder, arguments[0])
+        return context.get_dummy_value()
+
+    return types.none(types.int64), emit
 
 
 def argument_reader(kinds: tuple[str, ...]) -> Any:

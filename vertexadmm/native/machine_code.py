@@ -1,12 +1,16 @@
 """Link compiled code into this process, and call it."""
 
+import contextlib
 import ctypes
 import functools
+import pickle
 import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..errors import WorkerError, located
 
 Argument = NDArray[Any] | int
 
@@ -31,10 +35,9 @@ class Call:
     def __init__(self, code: MachineCode, *arguments: Argument) -> None:
         if kinds_of(arguments) != code.kinds:
             raise TypeError(f"a kernel for {code.kinds} was given {kinds_of(arguments)}")
-        with _lock:
-            self._function, _ = _link(code)
+        self._function = link(code)
         self._arguments = arguments  # keeps the arrays alive
-        words = [0, 0]
+        words = [0, 0]  # the result and the exception
         for argument in arguments:
             is_array = isinstance(argument, np.ndarray)
             words += (argument.ctypes.data, len(argument)) if is_array else (argument, 0)  # type: ignore[union-attr,arg-type]
@@ -44,9 +47,26 @@ class Call:
 
     def __call__(self) -> int:
         if self._function(*self._pointers):
-            raise RuntimeError("compiled code raised an exception")
+            raise _raised(self._block[1])
         result: int = self._block[0]
         return result
+
+
+class _Exception(ctypes.Structure):
+    """The start of numba's record of a raised exception."""
+
+    _fields_ = (("pickled", ctypes.c_void_p), ("length", ctypes.c_int32))
+
+
+def _raised(address: int) -> WorkerError:
+    if address:
+        record = _Exception.from_address(address)
+        with contextlib.suppress(Exception):
+            kind, arguments, place = pickle.loads(ctypes.string_at(record.pickled, record.length))
+            words = " ".join(str(a) for a in arguments or () if isinstance(a, str | int | float))
+            _, file, line = place or (None, None, None)
+            return WorkerError(located(f"the program raised {kind.__name__}: {words}", file, line))
+    return WorkerError("the program raised an exception")
 
 
 def kinds_of(arguments: tuple[Argument, ...]) -> tuple[str, ...]:
@@ -84,13 +104,19 @@ def target_machine() -> Any:
     )
 
 
+def link(code: MachineCode) -> Any:
+    """The entry point of `code`, which is loaded on first use."""
+    with _lock:
+        return _link(code)[0]
+
+
 @functools.cache
 def _link(code: MachineCode) -> tuple[Any, Any]:
     import llvmlite.binding as llvm
 
     process = ctypes.CDLL(None)
     if not all(hasattr(process, symbol) for symbol in code.imports):
-        # A few mathematical functions live in numba's own runtime, which this registers.
+        # The allocator and some mathematics live in numba's own runtime, which this registers.
         from numba.core.registry import cpu_target
 
         cpu_target.target_context.refresh()

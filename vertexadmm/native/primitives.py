@@ -1,5 +1,8 @@
 """Machine instructions for kernels. Compiling swaps each for its namesake in `intrinsics`."""
 
+import ctypes
+import functools
+
 
 def lowest_bit(word: int) -> int:
     """The position of the lowest set bit of a 64-bit word that is not zero."""
@@ -19,3 +22,29 @@ def drop_lowest_bit(word: int) -> int:
 def pack_flags(word: int) -> int:
     """The low bit of each of a word's eight bytes, as one byte."""
     return sum(((word >> 8 * place) & 1) << place for place in range(8))
+
+
+def duplicate(address: int, length: int) -> int:
+    """Copy bytes into new memory from malloc, and return its address."""
+    copy: int = _libc().malloc(max(length, 1))
+    if not copy:
+        raise MemoryError
+    copy_bytes(copy, address, length)
+    return copy
+
+
+def copy_bytes(destination: int, source: int, length: int) -> None:
+    ctypes.memmove(destination, source, length)
+
+
+def release(address: int) -> None:
+    """Free memory from malloc."""
+    _libc().free(address)
+
+
+@functools.cache
+def _libc() -> ctypes.CDLL:
+    libc = ctypes.CDLL(None)
+    libc.malloc.argtypes, libc.malloc.restype = [ctypes.c_size_t], ctypes.c_void_p
+    libc.free.argtypes, libc.free.restype = [ctypes.c_void_p], None
+    return libc

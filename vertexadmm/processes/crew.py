@@ -116,7 +116,7 @@ class Crew:
             elif kind == "refused":
                 raise ProgramError(content)
             elif kind == "failed":
-                raise WorkerError(f"worker {rank} failed:\n{content.rstrip()}")
+                raise WorkerError(f"worker {rank} failed: {content.rstrip()}")
             else:
                 raise WorkerError(f"worker {rank} died ({_how(content)})")
         raise WorkerError(f"the workers' launcher died ({_how(self._launcher.wait())})")

@@ -12,7 +12,7 @@ import msgpack
 import multiprocess
 from multiprocess.connection import wait
 
-from ..errors import InputError
+from ..errors import InputError, WorkerError
 from ..native.machine_code import host
 from . import parcels
 from .team import Team
@@ -27,6 +27,7 @@ def main(lifeline: int, reports: int, depot: int) -> NoReturn:
         os._exit(0)
     pickled_task, inputs, shared_bytes, sys.path[:] = parcels.unpack(depot, order)
     task = dill.loads(pickled_task)
+    getattr(task, "prepare", lambda: None)()
     team = Team(context, len(inputs), shared_bytes, reports)
     gc.freeze()  # or the collector would touch, and so copy, every inherited page
 
@@ -70,6 +71,8 @@ def _work(
         team.report("result", parcels.pack(depot, result, team.reserve))
     except InputError as error:
         team.report("refused", str(error))
+    except WorkerError as error:
+        team.report("failed", str(error))
     except Exception:
         team.report("failed", traceback.format_exc(limit=-3))
     os._exit(0)

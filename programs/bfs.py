@@ -1,0 +1,21 @@
+"""Breadth-first search: the hops from the sources, along out-edges."""
+
+from typing import Any
+
+import vertexadmm as vx
+
+UNREACHABLE = 2**63 - 1
+
+
+class BreadthFirstSearch(vx.Program):
+    hops = vx.VertexField(int, initial=UNREACHABLE)
+    level = vx.Parameter(0)
+
+    def apply(self, v: Any) -> Any:
+        is_new = self.hops[v] == UNREACHABLE
+        if is_new:
+            self.hops[v] = self.level
+        return is_new
+
+    def between(self, run: vx.Run) -> None:
+        self.level = run.iteration

@@ -1,0 +1,28 @@
+"""Communities by label propagation: take the commonest label around, the smallest on a tie.
+
+Labels can swing back and forth for ever, so run it for a set number of `iterations`.
+"""
+
+from typing import Any
+
+import vertexadmm as vx
+
+
+class LabelPropagation(vx.Program):
+    label = vx.VertexField("vertex")
+    gathers = scatters = "all"
+    combine = "list"
+
+    def init(self, v: Any) -> None:
+        self.label[v] = self.number[v]
+
+    def gather(self, v: Any, edge: Any, other: Any) -> Any:
+        return self.label[other]
+
+    def apply(self, v: Any, labels: Any) -> Any:
+        before, streak, longest = self.label[v], 0, 0
+        for k in range(len(labels)):  # sorted, so equal labels are adjacent
+            streak = streak + 1 if k and labels[k] == labels[k - 1] else 1
+            if streak > longest:
+                self.label[v], longest = labels[k], streak
+        return self.label[v] != before

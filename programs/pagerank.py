@@ -1,0 +1,39 @@
+"""PageRank. The rank of vertices without out-edges is shared among all, so ranks add up to 1."""
+
+from typing import Any
+
+import vertexadmm as vx
+
+
+class PageRank(vx.Program):
+    rank = vx.VertexField(float)
+    share = vx.VertexField(float)  # what each out-edge carries
+    damping = vx.Parameter(0.85)
+    tolerance = vx.Parameter(1e-10)  # on the summed change of an iteration
+    base = vx.Parameter(0.0)
+    sunk = vx.Aggregator("sum")
+    change = vx.Aggregator("sum")
+    visits_all = True
+    outputs = ("rank",)
+
+    def init(self, v: Any) -> None:
+        self.set_rank(v, 1 / self.vertex_count)
+
+    def gather(self, v: Any, edge: Any, other: Any) -> Any:
+        return self.share[other]
+
+    def apply(self, v: Any, total: float) -> None:
+        self.set_rank(v, self.base + self.damping * total)
+
+    def set_rank(self, v: Any, rank: float) -> None:
+        self.change.add(abs(rank - self.rank[v]))
+        self.sunk.add(rank * (self.out_degree[v] == 0))
+        self.rank[v] = rank
+        self.share[v] = rank / max(self.out_degree[v], 1)
+
+    def between(self, run: vx.Run) -> None:
+        spread = 1 - self.damping + self.damping * run.totals["sunk"]
+        self.base = spread / max(self.vertex_count, 1)
+        run.report["change"] = run.totals["change"]
+        if run.totals["change"] < self.tolerance:
+            run.stop()

@@ -1,0 +1,21 @@
+"""Weakly connected components: each vertex ends with the smallest id in its own."""
+
+from typing import Any
+
+import vertexadmm as vx
+
+
+class Components(vx.Program):
+    component = vx.VertexField("vertex")
+    offer = vx.Signal("vertex", combine="min", beside=component)
+    scatters = "all"
+
+    def init(self, v: Any) -> None:
+        self.component[v] = self.number[v]
+
+    def apply(self, v: Any) -> None:
+        self.component[v] = min(self.component[v], self.offer[v])
+
+    def scatter(self, v: Any, edge: Any, other: Any, outcome: None) -> None:
+        if self.component[v] < self.component[other]:
+            self.offer.send(other, self.component[v])

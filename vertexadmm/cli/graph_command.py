@@ -1,0 +1,83 @@
+"""What the commands that run a program on a graph file share."""
+
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import click
+
+from ..engine.run import run
+from ..errors import InputError, ProgramError
+from ..formats.graphs import FORMATS, read_graph
+from ..formats.output import check_file, write_table
+from ..program import Program
+from .command import Invocation, Outcome
+
+_COMMON = (
+    click.argument("graph", type=click.Path(path_type=Path)),
+    click.option("--undirected", is_flag=True, help="Every edge leads both ways."),
+    click.option("--format", type=click.Choice(FORMATS), help="[default: told from the file]"),
+    click.option(
+        "--header/--no-header", default=None, help="Whether an edge list starts with a header."
+    ),
+    click.option("--uncompiled", is_flag=True, help="Run as plain Python, for print and pdb."),
+)
+
+
+def graph_command(function: Callable[..., Outcome]) -> click.Command:
+    """Make a command with the options that `run_on_graph` takes."""
+    decorated = click.pass_obj(function)
+    for option in reversed(_COMMON):
+        decorated = option(decorated)
+    return click.command()(decorated)
+
+
+def run_on_graph(
+    invocation: Invocation,
+    program: Program,
+    *,
+    graph: Path,
+    undirected: bool,
+    format: str | None,
+    header: bool | None,
+    uncompiled: bool,
+    sources: Sequence[str] = (),
+    iterations: int | None = None,
+    nonnegative: bool = False,
+    other_inputs: Sequence[Path] = (),
+) -> Outcome:
+    started = time.perf_counter()
+    if invocation.out:
+        check_file(invocation.out, [graph, *other_inputs])
+    invocation.announce(f"reading {graph.name}")
+    loaded_graph = read_graph(
+        graph,
+        format=format,
+        undirected=undirected,
+        bipartite=(program.steps or (program,))[0].side is not None,
+        header=header,
+        nonnegative=nonnegative,
+    )
+    loaded = time.perf_counter()
+
+    # A live line would scribble over the debugger's prompt.
+    invocation.announce(None if uncompiled else f"placing {len(loaded_graph.targets):,} edges")
+    settings = invocation.settings.copy()
+    settings.update(
+        {"sources": sources or None, "iterations": iterations, "compiled": not uncompiled}
+    )
+    try:
+        result = run(program, loaded_graph, **settings)
+    except InputError as error:
+        if error.file or isinstance(error, ProgramError):
+            raise
+        raise InputError(error.cause, graph) from None
+
+    solved = time.perf_counter()
+    if invocation.out or not invocation.json:
+        invocation.announce(f"writing {invocation.out}" if invocation.out else None)
+        table = result.to_frame()
+        has_fields = set(table.columns) - {"id", "side"}
+        write_table(table if has_fields else result.to_frame("edges"), invocation.out)
+    figures = {"vertices": sum(result.graph.sizes), "edges": len(result.graph.targets)}
+    return Outcome(result, loaded - started, time.perf_counter() - solved, dict(figures))

@@ -1,0 +1,89 @@
+"""What the fields hold before the first superstep: from the program, and from the graph."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..fields import Side
+from ..graph import Graph
+from ..program import Program
+from .layout import Layout
+from .steps import EDGES
+
+
+def side_name(graph: Graph, space: int) -> Side | None:
+    return None if not graph.bipartite else "right" if space else "left"
+
+
+def first_values(
+    program: Program, layout: Layout, graph: Graph, sources: Iterable[Any] | None
+) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Arrays with an entry for each vertex or edge, and values that are the same for all."""
+    varying, uniform = {}, {}
+    chosen = getattr(program, "_first_values", {})
+    for name, place in layout.places.items():
+        if place.combine or place.is_list:
+            continue
+        if place.is_given and place.space != EDGES:
+            value = _from_graph(name.split()[0], place.space, layout, graph, sources)
+        else:
+            columns = graph.edge_data if place.space == EDGES else graph.vertex_data
+            value = chosen.get(name, columns.get(name, layout.fields[name].initial))
+        size = len(graph.targets) if place.space == EDGES else graph.sizes[place.space]
+        given = _as_array(value, name, layout, graph, size)
+        if given.dtype.kind not in "biuf" or given.shape not in (
+            (),
+            place.shape,
+            (size, *place.shape),
+        ):
+            wanted = f"one value or {size}" + (f", of shape {place.shape}" if place.shape else "")
+            raise InputError(f"{name} needs {wanted}, not {given.shape} of {given.dtype}")
+        with np.errstate(invalid="ignore"):
+            stored = given.astype(place.dtype, copy=False)
+        if stored is not given and stored.dtype.kind != "f" and (stored != given).any():
+            raise InputError(f"{name} holds {place.dtype}, which cannot store the values given")
+        if stored.ndim > len(place.shape):
+            varying[name] = np.ascontiguousarray(stored)
+        else:
+            uniform[name] = stored
+    return varying, uniform
+
+
+def _as_array(value: Any, name: str, layout: Layout, graph: Graph, size: int) -> Array:
+    place = layout.places[name]
+    if isinstance(value, Mapping) and place.space != EDGES:
+        numbers = graph.numbers(list(value), side_name(graph, place.space))
+        listed, initial = np.asarray(list(value.values())), np.asarray(layout.fields[name].initial)
+        whole = np.full((size, *place.shape), initial, np.result_type(listed, initial))
+        if len(numbers):
+            whole[numbers] = listed
+        return whole
+    given = np.asarray(value)
+    is_one_way = graph.undirected and given.ndim > len(place.shape) and len(given) < size
+    if place.space == EDGES and is_one_way:
+        sources, targets = (ends[: len(given)] for ends in graph.edge_ends())
+        return np.concatenate([given, given[sources != targets]])
+    return given
+
+
+def _from_graph(
+    name: str, space: int, layout: Layout, graph: Graph, sources: Iterable[Any] | None
+) -> Array:
+    size = graph.sizes[space]
+    if name == "number":
+        return np.arange(size, dtype=np.int32)
+    if name == "is_source":
+        mask = np.zeros(size, bool)
+        if sources is not None and space == layout.cycle[0].side:
+            mask[graph.numbers(list(sources), side_name(graph, space))] = True
+        return mask
+    degrees = np.zeros(size, np.int32)
+    if name != "in_degree" and space == 0:
+        degrees += np.diff(graph.offsets)
+    counts_inward = name == "in_degree" or (name == "degree" and not graph.undirected)
+    if (counts_inward or (name == "degree" and space == 1)) and space == len(graph.sizes) - 1:
+        degrees += np.bincount(graph.targets, minlength=size)
+    return degrees

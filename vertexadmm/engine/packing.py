@@ -1,0 +1,68 @@
+"""Intrinsics that move a program's state to and from messages."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from .columns import WORD, Column, Emitter, operation
+
+_NUMBER = ir.IntType(32)
+
+
+def message_operations(columns: Sequence[Column], *, merging: bool) -> dict[str, Any]:
+    """`pack`, `unpack` and the mailbox counters, for messages that carry these columns.
+
+    Merging messages go from a mirror to its master: the receiver combines them into its own
+    values, and the sender starts again from nothing. Other messages overwrite.
+    """
+    # Widest first, then the recipient: that aligns everything with the least padding.
+    columns = sorted(columns, key=lambda column: -math.gcd(column.size, 8))
+    starts = [0, *itertools.accumulate(column.size for column in columns)]
+    recipient_start = (starts[-1] + 3) // 4 * 4
+
+    def slot_at(code: Emitter, address: Any, start: int, kind: Any = cgutils.voidptr_t) -> Any:
+        return code.builder.inttoptr(code.builder.add(address, WORD(start)), kind)
+
+    def pack(code: Emitter, address: Any, vertex: Any, recipient: Any) -> None:
+        for column, start in zip(columns, starts, strict=False):
+            ends = slot_at(code, address, start), code.pointer(column, vertex)
+            cgutils.raw_memcpy(code.builder, *ends, WORD(column.size), 1)
+            if merging:
+                code.write(column, vertex, code.identity(column.combine, column.value_type))
+        code.builder.store(recipient, slot_at(code, address, recipient_start, _NUMBER.as_pointer()))
+
+    def unpack(code: Emitter, address: Any) -> Any:
+        builder = code.builder
+        recipient = builder.load(slot_at(code, address, recipient_start, _NUMBER.as_pointer()))
+        vertex = builder.zext(recipient, WORD)
+        for column, start in zip(columns, starts, strict=False):
+            slot = slot_at(code, address, start)
+            if merging:
+                sent = code.context.unpack_value(
+                    builder, column.value_type, code.typed(column, slot)
+                )
+                code.merge(column, vertex, sent)
+            else:
+                cgutils.raw_memcpy(
+                    builder, code.pointer(column, vertex), slot, WORD(column.size), 1
+                )
+        return vertex
+
+    def peek(code: Emitter, address: Any) -> Any:
+        return code.builder.load(code.builder.inttoptr(address, WORD.as_pointer()))
+
+    def poke(code: Emitter, address: Any, value: Any) -> None:
+        code.builder.store(value, code.builder.inttoptr(address, WORD.as_pointer()))
+
+    return {
+        "MESSAGE_BYTES": (recipient_start + 4 + 7) // 8 * 8,
+        "pack": operation(types.none, [types.int64, types.int64, types.int32], pack),
+        "unpack": operation(types.int64, [types.int64], unpack),
+        "peek": operation(types.int64, [types.int64], peek),
+        "poke": operation(types.none, [types.int64, types.int64], poke),
+    }

@@ -1,0 +1,147 @@
+"""What `self`, `v`, `edge` and `other` are when a step runs as plain Python.
+
+They keep the rules of their compiled forms in `views`, so that both modes give the same result.
+"""
+
+import operator
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import ProgramError
+from ..program import Program
+from . import bitsets, boxes
+from .layout import GIVEN_FIELDS
+from .state import State
+from .steps import Step
+
+COMBINE: dict[str, Callable[[Any, Any], Any]] = {"sum": operator.add, "min": min, "max": max}
+#: Compiled arithmetic widens what it reads.
+_WIDER: dict[str, Callable[[Any], Any]] = {"b": bool, "i": np.int64, "u": np.int64}
+
+
+class Handle:
+    """A vertex or an edge. It prints as the user knows it."""
+
+    __slots__ = ("_scope", "index", "role")
+
+    def __init__(self, scope: "Scope", role: str, index: int) -> None:
+        self._scope, self.role, self.index = scope, role, index
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Handle) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        return self._scope.describe(*self._key())
+
+    def _key(self) -> tuple[int, int]:
+        return self._scope.step.space_of(self.role), self.index
+
+
+class Scope:
+    """One step on one shard. `view` is the `self` of its methods."""
+
+    def __init__(self, step: Step, state: State, ids: list[Any] | None) -> None:
+        self.step, self.state, self._ids = step, state, ids
+        self.phase = "apply"
+        self.view = object.__new__(step.owner)
+        layout = state.layout
+        self._members: dict[str, object] = {
+            **{n: _Field(self, n) for n in (*layout.fields, *GIVEN_FIELDS) if layout.has_field(n)},
+            **{name: _Aggregator(state, name) for name in layout.aggregators},
+            "wake": self._wake,
+        }
+
+    def refresh(self, program: Program) -> None:
+        """Take over the program's parameters, and whatever else it holds."""
+        vars(self.view).update(self._members | vars(program))
+
+    def describe(self, space: int, index: int) -> str:
+        if space >= 0:
+            number = self.state.fields[f"number {space}"][index]
+            return f"vertex {self._ids[space][number]}" if self._ids else f"vertex #{number}"
+        shard = self.state.shard
+        source = int(np.searchsorted(shard.offsets, index, side="right")) - 1
+        ends = self.describe(0, source), self.describe(len(shard.sides) - 1, shard.targets[index])
+        return f"edge from {ends[0]} to {ends[1]}"
+
+    def wake(self, space: int, index: int) -> None:
+        add(self.state.awake[space], index)
+
+    def refusal(self, cause: object) -> ProgramError:
+        files = {method.__code__.co_filename for method in self.step.methods.values()}
+        lines = [
+            (f.filename, f.lineno or 0) for f in traceback.extract_stack() if f.filename in files
+        ]
+        return self.step.failure(self.phase, str(cause), lines[-1] if lines else None)
+
+    def _wake(self, vertex: Handle, when: bool = True) -> None:
+        if self.phase in ("gather", "combine"):
+            raise self.refusal("gather cannot wake a vertex; do it in apply or scatter")
+        if getattr(vertex, "role", None) not in ("v", "other"):
+            raise self.refusal("write self.wake(vertex) or self.wake(vertex, condition)")
+        if when:
+            self.wake(self.step.space_of(vertex.role), vertex.index)
+
+
+def add(vertices: Any, index: int) -> None:
+    bitsets.add_bits(vertices, index >> 6, np.int64(1) << (index & 63))  # type: ignore[arg-type]
+
+
+class _Field:
+    def __init__(self, scope: Scope, name: str) -> None:
+        self._scope, self._name = scope, name
+
+    def __getitem__(self, handle: Handle) -> Any:
+        scope, key = self._scope, self._key(handle, writing=False)
+        place, value = scope.state.layout.places[key], scope.state.fields[key][handle.index]
+        if place.is_list:
+            return boxes.read_list(value, place.dtype)
+        if place.shape:
+            value.flags.writeable = scope.state.layout.may_write(key, handle.role, scope.phase)
+            return value
+        is_narrow = value.dtype.kind in _WIDER and place.dtype != "uint64"
+        return _WIDER[value.dtype.kind](value) if is_narrow else value
+
+    def __setitem__(self, handle: Handle, value: Any) -> None:
+        key, state = self._key(handle, writing=True), self._scope.state
+        place = state.layout.places[key]
+        stored = np.asarray(value).astype(place.dtype)
+        if place.is_list:
+            boxes.write_list(state.fields[key][handle.index], stored)
+        else:
+            state.fields[key][handle.index] = stored
+
+    def send(self, other: Handle, value: Any) -> None:
+        scope, layout = self._scope, self._scope.state.layout
+        try:
+            layout.check_send(self._name, scope.step, getattr(other, "role", None), scope.phase)
+        except LookupError as error:
+            raise scope.refusal(error) from None
+        field, combine = scope.state.fields[self._name], layout.places[self._name].combine
+        sent = np.asarray(value).astype(field.dtype)[()]
+        field[other.index] = COMBINE[str(combine)](field[other.index], sent)
+        scope.wake(scope.step.other_side, other.index)
+
+    def _key(self, handle: Handle, writing: bool) -> str:
+        scope, name = self._scope, self._name
+        if not isinstance(handle, Handle):
+            raise scope.refusal(f"self.{name} is indexed by v, other or edge, not by {handle!r}")
+        try:
+            return scope.state.layout.field_for(name, scope.step, handle.role, scope.phase, writing)
+        except LookupError as error:
+            raise scope.refusal(error) from None
+
+
+class _Aggregator:
+    def __init__(self, state: State, name: str) -> None:
+        self._floats, self._slot = state.floats, state.layout.slots[name]
+        self._combine = COMBINE[state.layout.aggregators[name]]
+
+    def add(self, value: float) -> None:
+        self._floats[self._slot] = self._combine(self._floats[self._slot], float(value))

@@ -1,0 +1,143 @@
+"""A program's steps, checked and in one form."""
+
+import inspect
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from types import FunctionType
+from typing import Any
+
+from ..errors import ProgramError
+from ..fields import COMBINERS
+from ..native.fingerprint import names_in
+from ..program import Program
+
+#: A space is a side of the graph (0 or 1), or its edges.
+SIDES = {None: 0, "left": 0, "right": 1}
+EDGES = -1
+_DIRECTIONS = {
+    "out": (True, False),
+    "in": (False, True),
+    "all": (True, True),
+    "none": (False, False),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    owner: type[Program]
+    #: The spaces of `v` and of `other`.
+    side: int
+    other_side: int
+    #: The method for each phase that the step has: gather, combine, apply, scatter.
+    phases: dict[str, str]
+    #: Those methods and the ones that they may call, by name.
+    methods: dict[str, FunctionType]
+    #: Whether it walks out-edges, and whether in-edges.
+    gathers: tuple[bool, bool]
+    scatters: tuple[bool, bool]
+    #: "sum", "min", "max" or "list"; None for the user's own method.
+    combine: str | None
+    visits_all: bool
+    compiled: bool
+
+    def space_of(self, role: str) -> int:
+        return {"v": self.side, "other": self.other_side, "edge": EDGES}[role]
+
+    def mentioned(self, phase: str | None = None) -> set[str]:
+        """Every attribute name in the step's methods, or in those that one phase may call."""
+        methods = _reachable(self.methods, [self.phases[phase]]) if phase else self.methods
+        return {name for method in methods.values() for name in names_in(method.__code__)}
+
+    def ingredients(self) -> tuple[object, ...]:
+        """All that its compiled code depends on."""
+        shape = (self.side, self.phases, self.gathers, self.scatters, self.combine, self.compiled)
+        return (*shape, (self.owner.empty, list(self.methods.items())) if self.compiled else ())
+
+    def failure(self, phase: str, cause: str, place: tuple[str, int] | None = None) -> ProgramError:
+        name = self.phases[phase]
+        code = self.methods[name].__code__
+        file, line = place or (code.co_filename, code.co_firstlineno)
+        return ProgramError(f"{self.owner.__name__}.{name}: {cause}", file, line)
+
+
+def describe_step(owner: type[Program], bipartite: bool, compiled: bool) -> Step:
+    name, methods = owner.__name__, members_of(owner, (FunctionType,))
+    if "apply" not in methods:
+        raise ProgramError(f"{name} needs an apply method")
+    if owner.side not in SIDES or (owner.side is not None) != bipartite:
+        raise ProgramError(f"{name}: every step's side is 'left' or 'right', or none has one")
+    if not {owner.gathers, owner.scatters} <= _DIRECTIONS.keys():
+        raise ProgramError(f"{name}: gathers and scatters are 'in', 'out', 'all' or 'none'")
+    if "combine" not in methods and owner.combine not in (*COMBINERS, "list"):
+        raise ProgramError(f"{name}: combine is 'sum', 'min', 'max', 'list' or a method")
+    if "combine" in methods and owner.empty is None:
+        raise ProgramError(f"{name}: a combine method needs `empty`, the total of no values")
+
+    def directions(edges: str) -> tuple[bool, bool]:
+        own_edges = "out" if owner.side == "left" else "in"
+        return _DIRECTIONS[own_edges if bipartite and edges != "none" else edges]
+
+    phases: dict[str, str] = {
+        phase: phase for phase in ("gather", "combine", "apply", "scatter") if phase in methods
+    }
+    step = Step(
+        owner=owner,
+        side=SIDES[owner.side],
+        other_side=1 - SIDES[owner.side] if bipartite else 0,
+        phases=phases,
+        methods=_reachable(methods, list(phases)),
+        gathers=directions(owner.gathers),
+        scatters=directions(owner.scatters),
+        combine=None if "combine" in methods else owner.combine,
+        visits_all=owner.visits_all,
+        compiled=compiled and owner.compiled,
+    )
+    _check_arguments(step)
+    return step
+
+
+def initial_steps(program: type[Program], steps: list[Step]) -> Iterator[Step]:
+    """A step that runs each distinct `init` method once on every vertex of its side."""
+    seen = set()
+    if "init" in vars(program) and program.steps:
+        raise ProgramError(f"{program.__name__}: put init in a step, or in the steps' shared base")
+    for step in steps:
+        methods = members_of(step.owner, (FunctionType,))
+        if "init" in methods and (step.side, methods["init"]) not in seen:
+            seen.add((step.side, methods["init"]))
+            initial = replace(
+                step,
+                phases={"apply": "init"},
+                methods=_reachable(methods, ["init"]),
+                scatters=_DIRECTIONS["none"],
+                visits_all=True,
+            )
+            _check_arguments(initial)
+            yield initial
+
+
+def members_of(owner: type, kinds: tuple[type, ...]) -> dict[str, Any]:
+    members = {name: inspect.getattr_static(owner, name) for name in dir(owner)}
+    return {name: value for name, value in members.items() if isinstance(value, kinds)}
+
+
+def _reachable(methods: dict[str, FunctionType], waiting: list[str]) -> dict[str, FunctionType]:
+    reached: dict[str, FunctionType] = {}
+    while waiting:
+        name = waiting.pop()
+        if name in methods and name not in reached and name not in ("wake", "between"):
+            reached[name] = methods[name]
+            waiting += names_in(methods[name].__code__)
+    return reached
+
+
+def _check_arguments(step: Step) -> None:
+    wanted = {
+        "gather": "self, v, edge, other",
+        "combine": "self, a, b",
+        "apply": "self, v, total" if "gather" in step.phases else "self, v",
+        "scatter": "self, v, edge, other, outcome",
+    }
+    for phase, name in step.phases.items():
+        if step.methods[name].__code__.co_argcount != wanted[phase].count(",") + 1:
+            raise step.failure(phase, f"it must take ({wanted[phase]})")

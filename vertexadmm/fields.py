@@ -1,0 +1,157 @@
+"""What a vertex program declares: its fields, aggregators and parameters."""
+
+from typing import Any, Generic, Literal, Self, TypeVar, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from .errors import ProgramError
+
+Side = Literal["left", "right"]
+Combiner = Literal["sum", "min", "max"]
+Shape = int | tuple[int, ...]
+Number = TypeVar("Number", bool, int, float)
+
+COMBINERS = ("sum", "min", "max")
+ONLY_IN_METHODS = "this works only inside init, gather, apply and scatter"
+
+
+class Field:
+    """A value for each vertex or edge. The dtype "vertex" holds a vertex's number."""
+
+    def __init__(
+        self, dtype: DTypeLike, initial: ArrayLike, side: Side | None, shape: Shape = ()
+    ) -> None:
+        self.holds_vertices = isinstance(dtype, str) and dtype == "vertex"
+        self.dtype = np.dtype(np.int32 if self.holds_vertices else dtype)
+        self.initial, self.side = initial, side
+        self.shape = tuple(map(int, np.atleast_1d(shape)))
+        if self.dtype.kind not in "biuf" or self.dtype == np.float16 or self.dtype.itemsize > 8:
+            raise ProgramError(f"a field holds bools, integers or floats, not {self.dtype}")
+        if min(self.shape, default=1) < 1:
+            raise ProgramError(f"a field's shape must be positive, not {shape}")
+
+    def __getitem__(self, place: Any) -> Any:
+        raise TypeError(ONLY_IN_METHODS)
+
+    def __setitem__(self, place: Any, value: ArrayLike) -> None:
+        raise TypeError(ONLY_IN_METHODS)
+
+
+class VertexField(Field):
+    """A number, or an array of a fixed `shape`, for each vertex. Only init and apply write it."""
+
+    def __init__(
+        self,
+        dtype: DTypeLike = float,
+        *,
+        initial: ArrayLike = 0,
+        shape: Shape = (),
+        side: Side | None = None,
+    ) -> None:
+        super().__init__(dtype, initial, side, shape)
+
+
+class EdgeField(Field):
+    """A number, or an array of a fixed `shape`, for each edge. Only scatter writes it."""
+
+    def __init__(
+        self, dtype: DTypeLike = float, *, initial: ArrayLike = 0, shape: Shape = ()
+    ) -> None:
+        super().__init__(dtype, initial, None, shape)
+
+
+class ListField(Field):
+    """A vector of any length for each vertex, empty at first. It is replaced whole."""
+
+    def __init__(self, dtype: DTypeLike = int, *, side: Side | None = None) -> None:
+        super().__init__(dtype, 0, side)
+
+
+class CachedGather(Field):
+    """A gather that neighbours keep up to date, so that a vertex need not walk its edges.
+
+    Scatter sends changes to it. Apply reads it and may overwrite it; otherwise it persists.
+    `beside` names a field to share a cache line with, usually the one that neighbours read.
+    """
+
+    def __init__(
+        self,
+        dtype: DTypeLike = float,
+        *,
+        combine: Combiner = "sum",
+        side: Side | None = None,
+        beside: Field | None = None,
+    ) -> None:
+        super().__init__(dtype, 0, side)
+        self.combine, self.beside = _checked(combine), beside
+        self.initial = identity(combine, self.dtype)
+
+    def send(self, other: Any, value: float) -> None:
+        """Combine `value` into what `other` holds, and wake it."""
+        raise TypeError(ONLY_IN_METHODS)
+
+
+class Signal(CachedGather):
+    """Wakes a neighbour with a value. Its apply sees all that arrived, combined, just once."""
+
+
+class Aggregator:
+    """Combines floats from all vertices of a superstep. `Run.totals` has the result."""
+
+    def __init__(self, combine: Combiner = "sum") -> None:
+        self.combine = _checked(combine)
+
+    def add(self, value: float) -> None:
+        raise TypeError(ONLY_IN_METHODS)
+
+
+class Parameter(Generic[Number]):
+    """A bool, int or float that every vertex reads. Changing it compiles nothing."""
+
+    def __init__(self, default: Number) -> None:
+        if type(default) not in (bool, int, float):
+            raise ProgramError(f"a parameter is a bool, an int or a float, not {default!r}")
+        self.default: Number = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    @overload
+    def __get__(self, program: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, program: object, owner: type) -> Number: ...
+    def __get__(self, program: object, owner: type) -> Any:
+        return self if program is None else vars(program).get(self._name, self.default)
+
+    def __set__(self, program: object, value: Number) -> None:
+        vars(program)[self._name] = as_parameter(self._name, type(self.default), value)
+
+
+def as_parameter(name: str, kind: type, value: Any) -> Any:
+    """`value` as a bool, int or float, if that loses nothing."""
+    try:
+        converted = kind(value)
+        fits = kind is float or (converted == value and -(2**63) <= converted < 2**63)
+    except (TypeError, ValueError, OverflowError):
+        fits = False
+    if not fits or isinstance(value, str):
+        raise ProgramError(f"parameter {name} holds {kind.__name__} values, not {value!r}")
+    return converted
+
+
+def identity(combine: str, dtype: np.dtype[Any]) -> Any:
+    """The value that combining leaves unchanged: what a vertex without edges gathers."""
+    if combine == "sum":
+        return dtype.type(0).item()
+    if dtype.kind == "b":
+        return combine == "min"
+    if dtype.kind == "f":
+        return np.inf if combine == "min" else -np.inf
+    return np.iinfo(dtype).max if combine == "min" else np.iinfo(dtype).min
+
+
+def _checked(combine: Combiner) -> Combiner:
+    if combine not in COMBINERS:
+        raise ProgramError(f"combine must be 'sum', 'min' or 'max', not {combine!r}")
+    return combine
