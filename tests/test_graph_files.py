@@ -190,6 +190,8 @@ def test_a_marked_line_is_never_dropped_silently(read, caplog):
 def test_a_stray_word_among_integer_ids_is_pointed_out(read, caplog):
     assert read("1 2\n" * 20 + "3 NA\n").ids().tolist() == ["1", "2", "3", "NA"]
     assert "g.txt:21: 'NA' is read as an id" in caplog.text
+    assert read("1,2.0\n2,1.0\n").sizes == (4,)
+    assert "g.txt:1: ids stay as written, so '2.0' is not the same vertex as '2'" in caplog.text
 
 
 def test_separators_inside_fields(read):

@@ -133,6 +133,10 @@ def _ids(table: pl.DataFrame, place: int, text: Text) -> pl.Series:
         for row in (~column.str.contains(INTEGER)).arg_true().head(1):
             remark = f"{column[row][:60]!r} is read as an id, though most ids here are integers"
             _log.warning("%s:%d: %s", text.path, table[LINE][row], remark)
+    elif column.head(SAMPLE_LINES).str.contains(r"^[0-9]+\.0+$").all():
+        whole = column[0].partition(".")[0]
+        remark = f"ids stay as written, so {column[0]!r} is not the same vertex as {whole!r}"
+        _log.warning("%s:%d: %s", text.path, table[LINE][0], remark)
     return column
 
 
