@@ -1,6 +1,7 @@
 # Each target sets up the virtual environment that it needs. Python 3.11 or later.
 PYTHON ?= python3
 VENV ?= .venv
+BENCH ?= psl
 BIN = $(VENV)/bin
 
 .PHONY: demo test lint bench clean
@@ -17,7 +18,7 @@ lint: $(VENV)/.test
 	$(BIN)/mypy --strict vertexadmm partition programs
 
 bench: $(VENV)/.bench
-	$(BIN)/python bench/psl.py $(ARGS)
+	$(BIN)/python bench/$(BENCH).py $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

@@ -57,7 +57,9 @@ class PythonLoss(CompiledLoss):
 
     def distance(self, margin, norm_squared):
         def cost(t):
-            return np.logaddexp(0, -margin - t * norm_squared) + self.penalty * norm_squared * t**2 / 2
+            return (
+                np.logaddexp(0, -margin - t * norm_squared) + self.penalty * norm_squared * t**2 / 2
+            )
 
         bounds, options = (0, 1 / self.penalty), {"xatol": 1e-10}
         return scipy.optimize.minimize_scalar(cost, bounds=bounds, options=options).x

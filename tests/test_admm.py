@@ -168,3 +168,28 @@ def test_a_problem_without_terms(variables, workers):
 def test_bad_terms_are_refused(arguments, options, cause):
     with pytest.raises(InputError, match=cause):
         HingeProblem(2).add(*arguments, **options)
+
+
+@pytest.mark.parametrize("parts", [[0.1, 0.2, -0.3], [0.6, 0.3, 0.1, -1], [-1, 0.1, 0.3, 0.6]])
+def test_coefficients_that_cancel_leave_no_constraint(parts):
+    problem = HingeProblem(1)
+    assert problem.add("equality", [[0] * len(parts)], parts) == 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_sleeping_does_not_stall_a_problem_whose_optimum_is_zero(seed):
+    dense = random_problem(seed, 30, 80, spread=2)
+    point = np.random.default_rng(seed).random(30)
+    solution = solve(dense._replace(constants=-dense.matrix @ point).problem())
+    assert solution.status == "converged"
+    assert solution.objective < 1e-9
+
+
+@pytest.mark.parametrize("kind", ["hinge", "squared_hinge"])
+def test_a_light_term_moves_what_a_heavy_one_leaves_free(kind):
+    problem = HingeProblem(1)
+    problem.add(kind, [[0]], -1.0, 0.3, weights=1e5)
+    problem.add(kind, [[0]], 1.0, weights=1e-5)
+    solution = solve(problem)
+    assert solution.status == "converged"
+    assert solution.values[0] == pytest.approx(0.3, abs=1e-4)

@@ -108,6 +108,7 @@ def test_bad_input_gives_one_message_and_leaves_earlier_output(write_model, tmp_
         (["psl", EXAMPLE, "--tol", "nan"], "--tol"),
         (["psl", EXAMPLE, "--partitioner", "best"], "no partitioner 'best'"),
         (["psl", EXAMPLE, "--out", EXAMPLE], "is not a folder"),
+        (["psl", EXAMPLE, "--out", "x" * 300], "name too long"),
         (["psl", EXAMPLE, "--colour"], "--colour"),
         (["psl", EXAMPLE, "--checkpoint", "x"], "checkpoints are not supported yet"),
     ],
@@ -117,6 +118,13 @@ def test_bad_arguments_exit_2(words, cause):
     assert process.returncode == 2
     assert cause in process.stderr
     assert "Traceback" not in process.stderr
+
+
+@pytest.mark.parametrize("redirection", [">&-", "2>&-", "2>&1 | true"])
+def test_results_are_written_though_nobody_listens(tmp_path, redirection):
+    words = [*COMMAND, "run", "psl", EXAMPLE, "--workers=2", "--out", tmp_path]
+    subprocess.run(["sh", "-c", f'"$@" {redirection}', "sh", *words], check=True)
+    assert len(read_results(tmp_path)) == 8
 
 
 def test_results_never_replace_an_input(write_model, tmp_path):

@@ -23,8 +23,14 @@ def printed(*words, **options):
         (["cdlp", "--iterations", 1], ["bo", "ada", "ada", "carmen", "dev"]),
         (["lcc", "--undirected", "--uncompiled"], ["1.0", "1.0", str(1 / 3), "0.0", "0.0"]),
         (["pagerank", "--iterations", 0], ["0.2"] * 5),
-        ([INFLUENCE, "--source", "ada", "--set", "keep=0.25"], ["1.0", "0.25", "0.25", "0.0625", "0.0"]),
-        ([f"{INFLUENCE}:Influence", "--source=ada", "--workers=2"], ["1.0", "0.5", "0.5", "0.25", "0.0"]),
+        (
+            [INFLUENCE, "--source", "ada", "--set", "keep=0.25"],
+            ["1.0", "0.25", "0.25", "0.0625", "0.0"],
+        ),
+        (
+            [f"{INFLUENCE}:Influence", "--source=ada", "--workers=2"],
+            ["1.0", "0.5", "0.5", "0.25", "0.0"],
+        ),
     ],
 )
 def test_a_program_prints_a_value_for_each_id(words, column):
@@ -34,7 +40,9 @@ def test_a_program_prints_a_value_for_each_id(words, column):
 
 def test_the_extension_picks_the_format_and_limits_are_told_apart(tmp_path):
     for name, read in [("r.csv", pl.read_csv), ("r.parquet", pl.read_parquet)]:
-        process = cli("run", "pagerank", FRIENDS, "--iterations", 3, "--json", "--out", tmp_path / name)
+        process = cli(
+            "run", "pagerank", FRIENDS, "--iterations", 3, "--json", "--out", tmp_path / name
+        )
         summary = json.loads(process.stdout)
         assert (process.returncode, summary["status"], summary["iterations"]) == (0, "converged", 3)
         assert read(tmp_path / name)["rank"].sum() == pytest.approx(1)
@@ -46,7 +54,12 @@ def test_a_program_with_sides_reads_its_graph_as_bipartite(tmp_path):
     (tmp_path / "ratings.txt").write_text("1 1 4\n1 2 2\n2 1 2\n")
     program = ROOT / "examples" / "alternating_least_squares.py"
     rows = printed(program, tmp_path / "ratings.txt", "--iterations", 30)
-    assert [row[:2] for row in rows] == [["left", "1"], ["left", "2"], ["right", "1"], ["right", "2"]]
+    assert [row[:2] for row in rows] == [
+        ["left", "1"],
+        ["left", "2"],
+        ["right", "1"],
+        ["right", "2"],
+    ]
     rating = sum(float(a) * float(b) for a, b in zip(rows[0][2:5], rows[2][5:], strict=True))
     assert rating == pytest.approx(4, abs=0.05)
 
@@ -68,9 +81,17 @@ APPLY = "    def apply(self, v):\n"
     ("source", "words", "message"),
     [
         (PROGRAM + APPLY + "        self.x[v] = (", [], "mine.py:6: '(' was never closed"),
-        (PROGRAM + APPLY + "        pass\n        self.x[v] = {1: 'a'}[1]", [], "mine.py:7: P.apply:"),
+        (
+            PROGRAM + APPLY + "        pass\n        self.x[v] = {1: 'a'}[1]",
+            [],
+            "mine.py:7: P.apply:",
+        ),
         (PROGRAM + APPLY + "        self.x[v] = missing", [], "mine.py:6: P.apply:"),
-        (PROGRAM + APPLY + "        self.x[0] = 1", ["--uncompiled"], "mine.py:6: P.apply: self.x is"),
+        (
+            PROGRAM + APPLY + "        self.x[0] = 1",
+            ["--uncompiled"],
+            "mine.py:6: P.apply: self.x is",
+        ),
         (PROGRAM + APPLY + "        pass", ["--set", "y=1"], "no field or parameter 'y'"),
         (PROGRAM + APPLY + "        pass", ["--set", "k=many"], "takes a number"),
         (PROGRAM + APPLY + "        pass", ["--source", "zed"], "zed"),

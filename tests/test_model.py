@@ -61,7 +61,7 @@ class Heaviest(vx.Program):
         return self.weight[edge], self.number[other]
 
     def combine(self, a, b):
-        return max(a, b)
+        return a if a > b else b
 
     def apply(self, v, best):
         self.neighbour[v] = best[1]
@@ -69,7 +69,9 @@ class Heaviest(vx.Program):
 
 @modes
 def test_a_combiner_of_ones_own(mode):
-    expected = [max([(e % 7, SOURCES[e]) for e in incoming(v)] or [(0, None)])[1] for v in range(SIZE)]
+    expected = [
+        max([(e % 7, SOURCES[e]) for e in incoming(v)] or [(0, None)])[1] for v in range(SIZE)
+    ]
     result = vx.run(Heaviest(), GRAPH, **mode)
     assert result["neighbour"].tolist() == result.to_frame()["neighbour"].to_list() == expected
 
@@ -147,7 +149,9 @@ class Facts(vx.Program):
 
     def apply(self, v, total):
         degrees = self.in_degree[v], self.out_degree[v], self.degree[v]
-        self.facts[v] = np.array([degrees[0], degrees[1], degrees[2], total[0], total[1], self.vertex_count])
+        self.facts[v] = np.array(
+            [degrees[0], degrees[1], degrees[2], total[0], total[1], self.vertex_count]
+        )
         return True
 
 
@@ -173,7 +177,10 @@ def test_python_runs_the_other_programs_alike(placement):
         (Flood(is_source={0: True}), GRAPH, "uses"),
         (Biases(rating=np.arange(150)), bipartite, "right_mean"),
     ]:
-        compiled, plain = vx.run(program, graph), vx.run(program, graph, compiled=False, **placement)
+        compiled, plain = (
+            vx.run(program, graph),
+            vx.run(program, graph, compiled=False, **placement),
+        )
         assert plain[name] == pytest.approx(compiled[name])
         assert plain.vertex_updates == compiled.vertex_updates
 
@@ -244,5 +251,7 @@ def twice(x): return 3 * x
 print(vx.run(Double(), vx.Graph([0, 2], [1, 3]), workers=2)["value"])
 print(vx.run(Double(), vx.Graph([0, 2], [1, 3]), workers=2, compiled=False)["value"])
 """
-    process = subprocess.run([sys.executable, "-i", "-q"], input=typed, capture_output=True, text=True)
+    process = subprocess.run(
+        [sys.executable, "-i", "-q"], input=typed, capture_output=True, text=True
+    )
     assert process.stdout.splitlines() == ["[0. 2. 4. 6.] {'seen': 2}", *["[0. 3. 6. 9.]"] * 2]

@@ -45,7 +45,12 @@ def test_the_graphalytics_outputs(shared, algorithm, example, undirected, worker
     folder, prefix = shared / "data" / "graphalytics", "undir" if undirected else "dir"
     if example:
         stem = folder / "example" / f"example-{prefix}ected"
-        file, expected, source, rounds = f"{stem}.e", f"{stem}-{algorithm.upper()}", 1 + undirected, 2
+        file, expected, source, rounds = (
+            f"{stem}.e",
+            f"{stem}-{algorithm.upper()}",
+            1 + undirected,
+            2,
+        )
     else:
         stem = folder / algorithm / prefix
         file, expected = f"{stem}-input" + ".e" * (algorithm == "sssp"), f"{stem}-output"
@@ -71,15 +76,21 @@ def reference(algorithm, graph):
     if algorithm in ("bfs", "sssp"):
         weights = graph.edge_data.get("weight") if algorithm == "sssp" else None
         distances = peer.distances(0, weights=weights)[0]
-        return np.array([UNREACHABLE if algorithm == "bfs" and d == np.inf else d for d in distances])
+        return np.array(
+            [UNREACHABLE if algorithm == "bfs" and d == np.inf else d for d in distances]
+        )
     if algorithm == "cdlp":
         labels, around = list(range(size)), peer.get_adjlist("all", loops="twice")
         for _ in range(4):
             counts = [Counter(labels[u] for u in neighbours) for neighbours in around]
-            labels = [min(c, key=lambda k: (-c[k], k)) if c else labels[v] for v, c in enumerate(counts)]
+            labels = [
+                min(c, key=lambda k: (-c[k], k)) if c else labels[v] for v, c in enumerate(counts)
+            ]
         return graph.ids()[labels]
     proper = sources != targets
-    matrix = sp.csr_array((np.ones(proper.sum()), (sources[proper], targets[proper])), (size, size)).sign()
+    matrix = sp.csr_array(
+        (np.ones(proper.sum()), (sources[proper], targets[proper])), (size, size)
+    ).sign()
     if algorithm == "wcc":
         component = csgraph.connected_components(matrix, directed=False)[1]
         return graph.ids()[np.unique(component, return_index=True)[1][component]]

@@ -145,3 +145,17 @@ def test_integer_ids_at_the_ends_of_their_range(load):
     model = load(files=files, options={"runtime.db.intids": True})
     assert len(model.problem) == 1
     assert model.tables(model.start)["LIKES"].row(0)[0] == big
+
+
+@pytest.mark.parametrize(
+    "rule", ["Likes(A) <= Knows('nobody', +B) .", "Knows('z', +B) + Likes(A) >= 2 ."]
+)
+def test_a_sum_over_no_listed_atom_gives_no_ground_rule(load, rule):
+    assert len(load([rule]).problem) == 0
+
+
+@pytest.mark.parametrize(
+    "second", ["5: 0.5 >= Likes(A) + Likes(B)", "5: Likes(B) + Likes(A) <= 0.5"]
+)
+def test_a_mirrored_or_reordered_arithmetic_rule_is_no_repeat(load, second):
+    assert set(load(["1: Likes(A) + Likes(B) <= 0.5", second]).problem._stored().weights) == {1, 5}

@@ -1,3 +1,25 @@
-from .cli.main import main
+"""The first code that the command runs."""
 
-main()
+import gc
+import os
+import signal
+import sys
+
+
+def start() -> None:
+    # Python would print, or even swallow, a Ctrl-C inside an import. `main` lets it through.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM])
+    gc.set_threshold(100_000)  # imports make many objects and little garbage
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the caller; no other file may get its number
+            stream = open(os.devnull, "r+")  # noqa: SIM115
+            os.set_inheritable(stream.fileno(), True)
+            setattr(sys, name, stream)
+
+    from .cli.main import main
+
+    main()
+
+
+if __name__ == "__main__":
+    start()

@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -168,7 +169,7 @@ class _Reader:
         for item in self._member(section, key, list):
             if isinstance(item, str):
                 file = self._path.parent / item
-                if "\0" in item or len(item) > 4000 or not file.exists():
+                if not os.path.exists(file):
                     raise self._error(f"the data file {file} does not exist", item)
                 sources.append(file)
             elif isinstance(item, list) and all(isinstance(x, str | Number) for x in item):

@@ -23,10 +23,9 @@ rule: [WEIGHT] formula [EXPONENT] [PERIOD]
 ?relation: sum
     | sum (RELATION | COMPARISON) sum
 ?sum: product ((PLUS | MINUS) product)*
-?product: signed ((TIMES | OVER) signed)*
+?product: signed ((TIMES | OVER) signed | atom)*
 ?signed: MINUS signed -> minus
     | primary
-    | primary atom -> juxtaposed
 ?primary: NUMBER | NAME | STRING | atom | "(" formula ")"
 atom: NAME "(" argument ("," argument)* ")"
 ?argument: NAME | STRING | NUMBER | PLUS NAME -> summed

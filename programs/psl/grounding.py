@@ -178,6 +178,7 @@ def _summed(table: pl.DataFrame, place: int) -> pl.DataFrame:
     """A row for each binding of the ordinary variables: the observed total, and all targets."""
     keys = variables_in(table)
     groups = table.group_by(keys or pl.lit(0).alias(f"all {place}"), maintain_order=True)
-    lists = groups.agg(value_of(place), target_of(place))
+    # Grouping nothing by a constant gives one empty group, which is no binding.
+    lists = groups.agg(value_of(place), target_of(place)).head(len(table))
     # Summed list by list: a threaded sum would round differently from run to run.
     return lists.with_columns(pl.col(value_of(place)).list.sum())

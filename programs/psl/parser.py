@@ -114,7 +114,7 @@ class _Reader:
         numbers = (total.constant, *(coefficient for coefficient, _ in total.terms))
         if not all(abs(number) <= _LARGEST for number in numbers):
             raise self._error(f"a coefficient is larger than {_LARGEST:g}")
-        linear = Linear(total.terms, total.constant, relation == "=", total.conditions)
+        linear = Linear(total.terms, total.constant, str(relation), total.conditions)
         if not linear.terms:
             raise self._error("an arithmetic rule needs an atom")
         summed = [name for atom in linear.atoms for name in atom.summed]
@@ -134,13 +134,15 @@ class _Reader:
             return _Sum(terms=((1.0, self._atom(node)),))
         if kind == "minus":
             return self._sum(node.children[1]).times(-1)
-        if kind == "juxtaposed":
-            return self._combine(self._sum(node.children[0]), "*", self._sum(node.children[1]))
         if kind not in ("sum", "product"):
             raise self._error("syntax error: an arithmetic rule compares sums of atoms and numbers")
         total = self._sum(node.children[0])
-        for operator, operand in zip(node.children[1::2], node.children[2::2], strict=True):
-            total = self._combine(total, operator, self._sum(operand))
+        operator = "*"
+        for child in node.children[1:]:
+            if _kind(child) in ("PLUS", "MINUS", "TIMES", "OVER"):
+                operator = child
+            else:  # an atom straight after a coefficient is multiplied by it
+                total, operator = self._combine(total, operator, self._sum(child)), "*"
         return total
 
     def _combine(self, left: _Sum, operator: str, right: _Sum) -> _Sum:

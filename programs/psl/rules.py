@@ -87,16 +87,21 @@ class Linear:
 
     terms: tuple[tuple[float, Atom], ...]
     constant: float
-    equality: bool
+    #: As it was written. The terms of ">=" are negated already.
+    relation: str
     conditions: tuple[Condition, ...]
+
+    @property
+    def equality(self) -> bool:
+        return self.relation == "="
 
     @property
     def atoms(self) -> tuple[Atom, ...]:
         return tuple(atom for _, atom in self.terms)
 
     def content(self) -> object:
-        terms = tuple(sorted((coefficient, str(atom)) for coefficient, atom in self.terms))
-        return terms, self.constant, self.equality, frozenset(self.conditions)
+        """As in PSL, a reordered or mirrored rule is another rule."""
+        return self.terms, self.constant, self.relation, self.conditions
 
 
 class Source(NamedTuple):

@@ -4,7 +4,16 @@ import math
 from typing import Any
 
 from ..program import Run
-from .steps import AuditSubproblems, AuditVariables, Average, Fields, Solve, SolveAndRetune, Start
+from .steps import (
+    AuditSubproblems,
+    AuditVariables,
+    Average,
+    Fields,
+    Forget,
+    Solve,
+    SolveAndRetune,
+    Start,
+)
 
 # Residuals this far below the tolerance usually satisfy the global check at the first try.
 _SETTLED_PER_TOLERANCE = 1 / 200
@@ -28,7 +37,7 @@ class ConsensusADMM(Fields):
     """
 
     steps = (Solve, Average)
-    extra_steps = (Start, SolveAndRetune, AuditSubproblems, AuditVariables)
+    extra_steps = (Start, SolveAndRetune, AuditSubproblems, AuditVariables, Forget)
     grouped_by = "kind"
     outputs = ("value",)
 
@@ -38,15 +47,15 @@ class ConsensusADMM(Fields):
         self.tol, self.negligible, self.local = tol, negligible, local
         self.next_retune, self.next_check = _RETUNE_PERIOD, _CHECK_PERIOD
         self.settled = self.certified_before = False
-        self.awake, self.last_violation = 0, math.inf
+        self.awake, self.last_violation, self.last_shortfall = 0, math.inf, math.inf
         self.audit: dict[str, float] = {}
         self._settle_below(tol * _SETTLED_PER_TOLERANCE)
 
     def between(self, run: Run) -> None:
-        if run.step is None:
+        if run.step in (None, Forget):
             run.then(Start)
         elif run.step is Start:
-            self._continue(run)
+            (self._iterate if self.refilling else self._continue)(run)
         elif run.step in (Solve, SolveAndRetune):
             self.awake = run.updates
             run.then(Average)
@@ -85,7 +94,8 @@ class ConsensusADMM(Fields):
         allowed = self.tol * max(min(bound, objective), self.negligible)
         allowed += 2 * _ROUNDING * audit["dual_magnitude"]
         # A point that breaks constraints can score below the optimum, by about their cost.
-        optimal = max(abs(objective - bound), audit["violation_cost"]) <= allowed
+        gap = max(abs(objective - bound), audit["violation_cost"])
+        optimal = gap <= allowed
         certified = optimal and violation <= self.tol
         # A violation within the tolerance that has stopped shrinking may be a small conflict.
         shrinking = violation <= min(
@@ -112,10 +122,16 @@ class ConsensusADMM(Fields):
             self.next_check = run.iteration + _CHECK_PERIOD
             if nearly_asleep and not certified:  # iterations now cost far less than checks
                 self.next_check = max(self.next_check, int(run.iteration * _CHECK_GROWTH))
-            if not certified and (self.settled or (nearly_asleep and not optimal)):
-                self._settle_below(self.threshold / _TIGHTENING)
-                run.wake_all("left")
-            self._iterate(run)
+            shortfall = max(gap / allowed, violation / self.tol)
+            stalled, self.last_shortfall = shortfall > 0.9 * self.last_shortfall, shortfall
+            if certified or not (self.settled or stalled or (nearly_asleep and not optimal)):
+                self._iterate(run)
+                return
+            # What holds the answer back may be asleep, so demand more of everyone.
+            self._settle_below(self.threshold / _TIGHTENING)
+            run.wake_all("left")
+            self.refilling = True
+            run.then(Forget)
 
     def _settle_below(self, threshold: float) -> None:
         self.threshold = max(threshold, _FINEST_RESIDUAL)

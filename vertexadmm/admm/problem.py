@@ -21,7 +21,7 @@ _KINDS = {
 }
 # Products and squares of numbers within this range stay finite and normal.
 LARGEST, SMALLEST = 1e50, 1e-50
-# A constraint of no variables that is off by less than this is rounding.
+# What is left when numbers cancel to within this is rounding.
 _ROUNDING = 1e-12
 
 
@@ -177,7 +177,9 @@ def _append(
             if place == end:
                 variables[end], coefficients[end] = variable, 0.0
                 end += 1
-            coefficients[place] += coefficient
+            # What rounding leaves of 0.1 + 0.2 - 0.3 must not become a constraint.
+            total = coefficients[place] + coefficient
+            coefficients[place] = total if abs(total) > _ROUNDING * abs(coefficient) else 0.0
 
         kept = start
         highest = constant = new_constants[min(row, len(new_constants) - 1)]

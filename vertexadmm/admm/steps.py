@@ -17,7 +17,7 @@ from .problem import EQUALITY, HINGE, INEQUALITY, SQUARED_HINGE
 
 RELAXATION = 1.6
 # Retuning doubles or halves a penalty, at most this many times in either direction.
-_MOST_DOUBLINGS = 13
+_MOST_DOUBLINGS = 45
 # The ratio of movement to multiplier change that retuning aims for, and what counts as still.
 _BALANCE, _STILL = 1.5, 1e-10
 
@@ -48,6 +48,8 @@ class Fields(Program):
     sleep_below = Parameter(0.0)
     constraint_penalty = Parameter(1.0)
     retuning = Parameter(False)
+    #: Rebuild the cached gathers, in which penalties that have since shrunk leave their rounding.
+    refilling = Parameter(False)
 
     primal_residual = Aggregator("max")
     dual_residual = Aggregator("max")
@@ -88,6 +90,8 @@ class Start(Fields):
         return self.coefficient[edge] ** 2
 
     def apply(self, v: Any, norm_squared: float) -> None:
+        if self.refilling:
+            return
         # In proportion to the loss, so that the scale of weights and coefficients is immaterial.
         scale = norm_squared / 2 if norm_squared > 0 else 1.0
         if self.kind[v] >= INEQUALITY:
@@ -98,8 +102,9 @@ class Start(Fields):
             )
 
     def scatter(self, v: Any, edge: Any, other: Any, outcome: None) -> None:
-        self.state[edge] = self.value[other]
-        self.weighted_states.send(other, self.penalty[v] * self.value[other])
+        if not self.refilling:
+            self.state[edge] = self.value[other]
+        self.weighted_states.send(other, self.penalty[v] * self.state[edge])
         self.penalties.send(other, self.penalty[v])
 
 
@@ -186,6 +191,14 @@ class Average(Fields):
         moved = abs(value - self.announced[v]) > self.sleep_below
         self.announced[v] = value if moved else self.announced[v]
         return moved
+
+
+class Forget(Fields):
+    side = "right"
+    visits_all = True
+
+    def apply(self, v: Any) -> None:
+        self.weighted_states[v] = self.penalties[v] = 0.0
 
 
 class AuditSubproblems(Fields):

@@ -1,6 +1,8 @@
 """Progress and warnings, on standard error: a live line on a terminal, plain lines elsewhere."""
 
+import contextlib
 import logging
+import os
 import sys
 import time
 from collections.abc import Mapping
@@ -72,7 +74,13 @@ class Display(logging.Handler):
         if self._live:
             self._live.console.out(text, highlight=False)
         else:
-            print(text, file=sys.stderr, flush=True)
+            say(text)
+
+
+def say(text: str) -> None:
+    """Write to standard error. If nobody listens there, the run is still worth finishing."""
+    with contextlib.suppress(OSError):
+        os.write(sys.stderr.fileno(), f"{text}\n".encode(errors="backslashreplace"))
 
 
 def _live_line() -> "Progress":

@@ -8,7 +8,7 @@ import click
 
 from ..engine.run import run
 from ..errors import InputError, ProgramError
-from ..formats.graphs import FORMATS, read_graph
+from ..formats.graphs import FORMATS, graph_files, read_graph
 from ..formats.output import check_file, write_table
 from ..program import Program
 from .command import Invocation, Outcome
@@ -48,7 +48,7 @@ def run_on_graph(
 ) -> Outcome:
     started = time.perf_counter()
     if invocation.out:
-        check_file(invocation.out, [graph, *other_inputs])
+        check_file(invocation.out, [*graph_files(graph), *other_inputs])
     invocation.announce(f"reading {graph.name}")
     loaded_graph = read_graph(
         graph,

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 import click
 
 from ..errors import InputError, WorkerError
+from .display import say
 from .run import run
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -26,15 +27,16 @@ def cli() -> None:
 
 
 def main() -> NoReturn:
-    gc.set_threshold(100_000)  # imports make many objects and little garbage
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = _raise_lost_interrupt
     try:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT, signal.SIGTERM])
         code = cli.main(prog_name="vertexadmm", standalone_mode=False)
     except click.ClickException as error:
         error.show()
         code = error.exit_code
     except (KeyboardInterrupt, click.Abort):
+        say("interrupted")
         code = INTERRUPTED
     except InputError as error:
         code = _complain(error, BAD_INPUT)
@@ -50,7 +52,7 @@ def main() -> NoReturn:
 
 
 def _complain(cause: object, code: int) -> int:
-    print(f"error: {cause}", file=sys.stderr)
+    say(f"error: {cause}")
     return code
 
 

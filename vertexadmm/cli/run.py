@@ -13,7 +13,7 @@ from ..engine.run import MAX_WORKERS
 from ..errors import InputError
 from ..processes.crew import Crew
 from .command import Invocation, Outcome
-from .display import Display
+from .display import Display, say
 from .summary import describe, summarise
 from .user_program import command_for, names_a_file
 
@@ -80,13 +80,13 @@ def run(context: click.Context, /, words: tuple[str, ...], **options: Any) -> in
     except KeyboardInterrupt:
         if options["as_json"]:
             click.echo(json.dumps({"status": "interrupted"}))
-        click.echo("interrupted", err=True)
+        say("interrupted")
         return 130
     finished = summary["status"] in ("converged", "feasible")
     if options["as_json"]:
         click.echo(json.dumps(summary))
     if not (options["quiet"] and finished):
-        click.echo(describe(summary), err=True)
+        say(describe(summary))
     return 0 if finished else _UNFINISHED
 
 

@@ -42,8 +42,6 @@ def read_json(path: Path) -> Any:
         raise InputError(cause, path, error.lineno) from None
     except RecursionError:
         raise InputError("invalid JSON: it is nested too deeply", path) from None
-    except UnicodeEncodeError:
-        raise InputError("invalid JSON: a \\u escape is half of a character", path) from None
 
 
 def _relaxation(text: str, position: int) -> str | None:
@@ -75,7 +73,8 @@ class _Decoder(json.JSONDecoder):
 
     def _string(self, text: str, start: int, strict: bool) -> tuple[_Text, int]:
         value, end = self._standard["parse_string"](text, start, strict)
-        value.encode()
+        if re.search("[\ud800-\udfff]", value):
+            raise json.JSONDecodeError("a \\u escape is half of a character", text, start)
         located = _Text(value)
         located.line = self._line(start)
         return located, end

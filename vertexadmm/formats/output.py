@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 def check_file(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Refuse now, before any long work, a file that `write_table` could not or must not write."""
+    _check_name(path)
     if not _is_stream(path):
         place = path.resolve() if path.is_symlink() else path
         check_folder(place.parent, [place.name], filter(Path.exists, inputs))
@@ -48,6 +49,7 @@ def write_table(frame: "pl.DataFrame", path: Path | None) -> None:
 
 def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
     """Refuse now, before any long work, a folder that `write_folder` could not fill."""
+    _check_name(folder)
     existing = _nearest_existing(folder)
     if not existing.is_dir():
         raise InputError(f"cannot hold the results: {existing} is not a folder", folder)
@@ -79,6 +81,15 @@ def write_folder(folder: Path, writers: Mapping[str, Callable[[Path], object]]) 
                 draft.rename(folder)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
+
+
+def _check_name(path: Path) -> None:
+    """Refuse a name that is too long, or a loop of links."""
+    try:
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            path.stat()
+    except OSError as error:
+        raise InputError(f"cannot hold the results: {error.strerror}", path) from None
 
 
 def _is_stream(path: Path) -> bool:
