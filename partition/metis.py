@@ -1,4 +1,4 @@
-"""METIS on the graph itself. Edges follow their source, so subproblems are never cut."""
+"""METIS for the outline of the cut, then annealing of the true cost for its detail."""
 
 import numpy as np
 import pymetis
@@ -6,55 +6,83 @@ import scipy.sparse
 
 from vertexadmm import Graph
 from vertexadmm.arrays import Array
-from vertexadmm.processes.crew import Crew
+from vertexadmm.balance import DEFAULT_IMBALANCE, NO_WISH, pack
 
-from .ranges import ranges
+from . import multilevel
+from .native_call import call_apart, shrunk
+from .netlist import Netlist, Task, edge_parts_of, netlist_of
 
 # METIS has overrun its heap on graphs with few vertices for each part.
-_FEWEST_SOURCES_PER_PART = 16
-# METIS cannot be interrupted, so a long job gets a process of its own, which can.
-_LONG_JOB_EDGES = 200_000
+_FEWEST_CELLS_PER_PART = 16
+_LONG_JOB_EDGES = 1_000_000
 _EDGE_WEIGHT_SCALE = 64
+# A small netlist is cut several times, within this much work, and the best cut is kept. Each
+# attempt shrinks it to the next of these numbers of clusters for each part: social networks do
+# best with many, and circuits with few.
+_PINS_FOR_ATTEMPTS = 600_000
+_CLUSTERS_PER_PART = (500, 100, 30, 500, 100, 30, 100, 30)
 
 
-def metis(graph: Graph, parts: int) -> Array:
-    degrees = np.diff(graph.offsets)
-    if np.count_nonzero(degrees) < _FEWEST_SOURCES_PER_PART * parts:
-        return ranges(graph, parts)
-    adjacency = _undirected(graph)
-    loads = np.zeros(adjacency.shape[0], np.int64)
-    loads[: len(degrees)] = degrees
-    job = (parts, adjacency.indptr, adjacency.indices, adjacency.data, loads)
-    if len(graph.targets) < _LONG_JOB_EDGES:
-        homes = _call_metis(job)
-    else:
-        with Crew() as crew:
-            (homes,) = crew.run(_call_metis, [crew.ship(job)])
-    return np.repeat(homes[: len(degrees)], degrees)
+def metis(graph: Graph, parts: int, seed: int = 0, imbalance: float = DEFAULT_IMBALANCE) -> Array:
+    netlist = netlist_of(graph)
+    task = netlist.task(parts, imbalance, seed)
+    work = len(graph.targets) * (parts - 1).bit_length()
+    attempts = _CLUSTERS_PER_PART[: max(_PINS_FOR_ATTEMPTS // work, 1)]
+    cuts = (multilevel.cut(netlist, task, clusters, _outline) for clusters in attempts)
+    homes = min(cuts, key=lambda choice: netlist.rank(choice, task))
+    for clusters in attempts:
+        homes = multilevel.improve(netlist, task, clusters, homes)
+    return edge_parts_of(graph, homes)
 
 
-def _undirected(graph: Graph) -> scipy.sparse.csr_array:
-    """Symmetric and free of loops and repeats: pymetis silently misreads anything else."""
-    sources = np.repeat(np.arange(graph.sizes[0]), np.diff(graph.offsets))
-    # A vertex is copied once to a part however many edges lead there, so a hub's edges are cheap.
-    weights = np.maximum(_EDGE_WEIGHT_SCALE // np.bincount(graph.targets)[graph.targets], 1)
-    targets = graph.targets.astype(np.int64) + (graph.sizes[0] if graph.bipartite else 0)
-    proper, size = sources != targets, sum(graph.sizes)
-    directed = scipy.sparse.coo_array(
-        (weights[proper], (sources[proper], targets[proper])), shape=(size, size)
+def _outline(netlist: Netlist, task: Task) -> Array:
+    size = len(netlist.loads)
+    if size < _FEWEST_CELLS_PER_PART * task.parts or not len(netlist.weights):
+        return pack(netlist.loads, np.full(size, NO_WISH), np.zeros(task.parts), task.capacity)
+    slack = task.capacity * task.parts / int(netlist.loads.sum()) - 1
+    loads, seed = _even_loads(netlist.loads, task.parts), int(task.rng.integers(1 << 30))
+    job = (task.parts, seed, slack, loads, *_ties(netlist))
+    is_long = len(job[-1]) > _LONG_JOB_EDGES
+    homes: Array = call_apart(_call_metis, job) if is_long else _call_metis(job)
+    return homes
+
+
+def _even_loads(loads: Array, parts: int) -> Array:
+    """METIS complains on standard output if a vertex outweighs a part, or a half is left empty."""
+    loads = np.maximum(shrunk(loads, loads.sum()), 1)
+    while loads.max() > (limit := loads.sum() // parts):
+        loads = np.minimum(loads, limit * 3 // 4)
+    return loads
+
+
+def _ties(netlist: Netlist) -> tuple[Array, Array, Array]:
+    """A graph in which each net is a ring of its cells, with edges that weigh 1/degree.
+
+    It is symmetric and free of loops and repeats: pymetis silently misreads anything else.
+    """
+    sizes, size = np.diff(netlist.net_starts), len(netlist.loads)
+    following = np.arange(1, len(netlist.cells) + 1)
+    following[netlist.net_starts[1:] - 1] = netlist.net_starts[:-1]
+    weights = np.repeat(np.ceil(_EDGE_WEIGHT_SCALE * (netlist.weights / sizes)), sizes)
+    ring = scipy.sparse.coo_array(
+        (shrunk(weights, 2 * weights.sum()), (netlist.cells, netlist.cells[following])),
+        shape=(size, size),
     )
-    return (directed + directed.T).tocsr()
+    adjacency = (ring + ring.T).tocsr()
+    return adjacency.indptr, adjacency.indices, adjacency.data
 
 
-def _call_metis(job: tuple[int, Array, Array, Array, Array], team: object = None) -> Array:
-    parts, *arrays = job
-    offsets, neighbours, weights, loads = (a.astype(pymetis.zero_copy_dtype()) for a in arrays)
+def _call_metis(
+    job: tuple[int, int, float, Array, Array, Array, Array], team: object = None
+) -> Array:
+    parts, seed, slack, *arrays = job
+    loads, offsets, neighbours, weights = (a.astype(pymetis.zero_copy_dtype()) for a in arrays)
     result = pymetis.part_graph(
         parts,
         pymetis.CSRAdjacency(offsets, neighbours),
         vweights=loads,
-        eweights=weights if len(weights) else None,
+        eweights=weights,
         recursive=False,
-        options=pymetis.Options(seed=1, ufactor=30),
+        options=pymetis.Options(seed=seed, ufactor=int(np.clip(1000 * slack, 1, 1000))),
     )
-    return np.asarray(result.vertex_part, np.uint16)
+    return np.array(result.vertex_part, np.int32)

@@ -1,10 +1,18 @@
+import itertools
+import tracemalloc
+
 import numpy as np
 import pytest
+from vertexadmm.partition.streaming import stream_of
 
 import vertexadmm as vx
+from vertexadmm import plugins
+from vertexadmm.formats.hmetis import read_hmetis
+from vertexadmm.hypergraph import Hypergraph
+from vertexadmm.partition_quality import measure, vertex_parts
 from vertexadmm.partitioning import place_edges
 
-both = pytest.mark.parametrize("name", ["ranges", "metis"])
+NAMES = ["auto", "bicut", "greedy", "hdrf", "hypergraph", "metis", "random", "ranges"]
 
 
 def pairs_as_subproblems(pairs, variables):
@@ -26,36 +34,235 @@ def social_network(people):
     return pairs_as_subproblems(rng.choice(people, (2 * people, 2), p=fame / fame.sum()), people)
 
 
+def hypergraph_of(hyperedges, vertex_weights, hyperedge_weights=None):
+    offsets = np.cumsum([0, *map(len, hyperedges)])
+    pins = np.array([pin for hyperedge in hyperedges for pin in hyperedge], int)
+    weights = np.ones(len(hyperedges)) if hyperedge_weights is None else hyperedge_weights
+    return Hypergraph.from_pins(offsets, pins, np.array(vertex_weights), np.array(weights))
+
+
+def random_graph(rng):
+    """With loops, repeated edges, isolated vertices and hubs."""
+    sizes = tuple(map(int, rng.integers(1, 300, rng.integers(1, 3))))
+    edges = rng.integers(1, 1500)
+    ends = [(size * rng.random(edges) ** 3).astype(int) for size in (sizes[0], sizes[-1])]
+    return vx.Graph(*ends, sizes)
+
+
+def holders(graph, edge_parts):
+    """For each vertex, left side first, the set of parts that have an edge of it."""
+    found = [set() for _ in range(sum(graph.sizes))]
+    for v in range(graph.sizes[0]):
+        for edge in range(graph.offsets[v], graph.offsets[v + 1]):
+            found[v].add(edge_parts[edge])
+            found[graph.targets[edge] + graph.bipartite * graph.sizes[0]].add(edge_parts[edge])
+    return found
+
+
 def mirrors(graph, edge_parts):
-    copies = np.unique(graph.targets.astype(np.int64) * 1000 + edge_parts)
-    return len(copies) - len(np.unique(graph.targets))
+    return measure(graph, edge_parts, int(edge_parts.max()) + 1)["mirrors"]
 
 
-@both
+def test_every_method_is_registered():
+    assert set(NAMES) <= set(plugins.names("partitioner"))
+
+
+def test_figures_match_a_count_by_sets_and_the_engine():
+    from vertexadmm.engine.vertex_cut import VertexCut
+
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        graph, parts = random_graph(rng), int(rng.integers(2, 9))
+        placed = place_edges(graph, parts, "random")
+        figures = measure(graph, placed, parts)
+        expected = np.mean([max(len(held), 1) for held in holders(graph, placed)])
+        assert figures["replication_factor"] == pytest.approx(expected)
+        assert VertexCut(graph, placed, parts, None).replication_factor == pytest.approx(expected)
+        assert 1 + figures["imbalance"] == pytest.approx(
+            np.bincount(placed).max() * parts / len(placed)
+        )
+
+
+def test_hypergraph_figures_by_hand():
+    graph = hypergraph_of([[0, 1, 1, 2], [2, 3], [0], []], [1, 2, 3, 4, 2], [5, 7, 1, 1])
+    placed = np.repeat(np.array([0, 1, 2, 2, 0], np.uint16), np.diff(graph.offsets))
+    figures = measure(graph, placed, 3)
+    assert figures["replication_factor"] == pytest.approx((5 + 3 + 1 + 1 + 0) / (5 + 4))
+    assert (figures["cut"], figures["connectivity"]) == (5, 10)
+    assert figures["imbalance"] == pytest.approx(7 / 4 - 1)
+    assert vertex_parts(graph, placed, 3, 0.03).tolist() == [0, 1, 2, 2, 0]
+
+
+@pytest.mark.parametrize("parts", [2, 8, 32])
+def test_random_and_bicut_match_the_expected_replication(parts):
+    graph = social_network(20_000)
+    degrees = np.concatenate([np.diff(graph.offsets), np.bincount(graph.targets, None, 20_000)])
+    copies = np.maximum(parts * (1 - (1 - 1 / parts) ** degrees), 1)
+    for name in ("random", "bicut"):
+        figures = measure(graph, place_edges(graph, parts, name), parts)
+        assert figures["replication_factor"] == pytest.approx(copies.mean(), rel=0.005)
+        copies[: graph.sizes[0]] = 1
+
+
+def greedy_choice(u, v, held, loads, seen, degrees, has_room):
+    busier, other = (u, v) if degrees[u] - seen[u] >= degrees[v] - seen[v] else (v, u)
+    for rule in (held[u] & held[v], held[busier], held[other], range(len(loads))):
+        if choices := [part for part in rule if has_room(part)]:
+            return min(choices, key=lambda part: (loads[part], part))
+
+
+def hdrf_choice(u, v, held, loads, seen, degrees, has_room):
+    du, dv = seen[u] + 1 + (u == v), seen[v] + 1 + (u == v)
+
+    def score(part):
+        balance = (max(loads) - loads[part]) / (1 + max(loads) - min(loads))
+        share = du / (du + dv)
+        return balance + (part in held[u]) * (2 - share) + (part in held[v]) * (1 + share)
+
+    return max(filter(has_room, range(len(loads))), key=score)
+
+
+@pytest.mark.parametrize(("name", "choose"), [("greedy", greedy_choice), ("hdrf", hdrf_choice)])
+def test_streaming_methods_follow_their_rules_edge_for_edge(name, choose, monkeypatch):
+    monkeypatch.setattr("vertexadmm.partition.streaming._BATCH", 100)
+    rng = np.random.default_rng(1)
+    for seed in range(15):
+        graph, parts = random_graph(rng), int(rng.integers(2, 12))
+        placed = place_edges(graph, parts, name, seed=seed)
+        stream = stream_of(graph, parts, seed, 0.03)
+        held, seen, loads = [set() for _ in stream.degrees], [0] * len(stream.degrees), [0] * parts
+        for edge, u, v in zip(stream.order, stream.sources, stream.targets, strict=True):
+            roomy = {part for part in range(parts) if loads[part] < stream.capacity}
+            part = choose(u, v, held, loads, seen, stream.degrees, roomy.__contains__)
+            assert placed[edge] == part
+            loads[part] += 1
+            for end in (u, v):
+                held[end].add(part)
+                seen[end] += 1
+
+
+@pytest.mark.parametrize("name", ["ranges", "metis"])
 @pytest.mark.parametrize(
     ("make", "size", "share"), [(shuffled_grid, 100, 0.1), (social_network, 60_000, 0.5)]
 )
 def test_parts_are_balanced_and_beat_hashing_with_subproblems_whole(name, make, size, share):
     graph = make(size)
     placed = place_edges(graph, 8, name)
-    hashed = np.random.default_rng(0).integers(8, size=graph.sizes[0]).repeat(2)
     assert np.array_equal(placed[::2], placed[1::2])
-    assert np.bincount(placed).max() <= 1.05 * len(placed) / 8
-    assert mirrors(graph, placed) < share * mirrors(graph, hashed)
-    assert np.array_equal(placed, place_edges(graph, 8, name))
+    assert np.bincount(placed).max() <= 1.03 * len(placed) / 8
+    assert mirrors(graph, placed) < share * mirrors(graph, place_edges(graph, 8, "bicut"))
 
 
-@both
-@pytest.mark.parametrize(
-    "graph",
-    [
-        vx.Graph([0], [0]),
-        vx.Graph(np.arange(200), np.arange(200)),
-        vx.Graph(np.arange(500), np.zeros(500, int), (500, 1)),
-    ],
-    ids=["one loop", "only loops", "one hub"],
-)
-def test_odd_graphs_get_a_part_for_every_edge(name, graph):
+def test_metis_is_close_to_mtkahypar():
+    graph = social_network(8_000)
+    ours, theirs = (
+        measure(graph, place_edges(graph, 32, name), 32) for name in ("metis", "hypergraph")
+    )
+    assert max(ours["imbalance"], theirs["imbalance"]) <= 0.03
+    assert ours["replication_factor"] <= 1.03 * theirs["replication_factor"]
+
+
+@pytest.mark.parametrize("name", ["metis", "hypergraph"])
+def test_planted_communities_are_found_in_a_general_graph(name):
+    rng = np.random.default_rng(0)
+    inside = rng.integers(50, size=(4, 200, 2)) + 50 * np.arange(4)[:, None, None]
+    bridges = [(0, 50), (51, 100), (101, 150), (151, 1)]
+    ends = rng.permutation(200)[np.concatenate([*inside, bridges])]
+    graph = vx.Graph(*ends.T)
+    assert mirrors(graph, place_edges(graph, 4, name)) == len(bridges)
+
+
+@pytest.mark.parametrize(("name", "cases"), [("metis", 30), ("hypergraph", 2)])
+def test_small_weighted_cuts_are_near_the_brute_force_optimum(name, cases):
+    rng, found, best = np.random.default_rng(2), 0, 0
+    halves = np.array(list(itertools.product((0, 1), repeat=12)))
+    for _ in range(cases):
+        hyperedges = [rng.integers(12, size=rng.integers(1, 5)) for _ in range(18)]
+        loads, weights = rng.integers(0, 4, 12), rng.integers(0, 5, 18)
+        graph = hypergraph_of(hyperedges, loads, weights)
+        figures = measure(graph, place_edges(graph, 2, name, imbalance=0.25), 2)
+        assert figures["imbalance"] <= 0.25
+        allowed = halves[abs(2 * halves @ loads / loads.sum() - 1) <= 0.25]
+        optimum = (weights @ [np.ptp(allowed[:, pins], axis=1) for pins in hyperedges]).min()
+        assert figures["cut"] >= optimum
+        found, best = found + figures["cut"], best + optimum
+    assert found <= 1.1 * best
+
+
+@pytest.mark.parametrize("name", ["greedy", "hdrf", "metis"])
+def test_the_balance_holds_whenever_edges_are_free_to_move(name):
+    rng = np.random.default_rng(3)
+    for _ in range(25):
+        sources, targets = random_graph(rng).edge_ends()
+        parts, imbalance = int(rng.integers(2, 70)), rng.choice([0, 0.03, 0.5])
+        placed = place_edges(vx.Graph(sources, targets), parts, name, imbalance=imbalance)
+        share = len(placed) / parts
+        assert np.bincount(placed).max() <= max((1 + imbalance) * share, np.ceil(share))
+
+
+@pytest.mark.parametrize("name", ["bicut", "greedy", "hdrf", "hypergraph", "metis", "random"])
+def test_the_seed_decides_the_partition(name):
+    graph = social_network(400)
+    first, again, other = (place_edges(graph, 4, name, seed=seed) for seed in (1, 1, 2**70))
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first, other)
+
+
+CHAIN = [[v, v + 1] for v in range(199)]
+#: Each with the imbalance that 5 parts allow.
+ODD_GRAPHS = {
+    "no vertices": (vx.Graph([], []), 0),
+    "no edges": (vx.Graph([], [], 7), 0),
+    "one loop": (vx.Graph([0], [0]), 4),
+    "fewer edges than parts": (vx.Graph([0, 1], [1, 2], 50), 1.5),
+    "only loops": (vx.Graph(np.arange(200), np.arange(200)), 0.03),
+    "one variable": (vx.Graph(np.arange(500), np.zeros(500, int), (500, 1)), 0.03),
+    "one subproblem": (vx.Graph(np.zeros(500, int), np.arange(500), (1, 500)), 4),
+    "star": (vx.Graph(np.zeros(500, int), np.arange(1, 501)), 0.03),
+    "only weights of zero": (hypergraph_of(CHAIN, [0] * 200, [0] * 199), 0.03),
+    "one weight above zero": (hypergraph_of(CHAIN, [1] + [0] * 199), 4),
+    "huge weights": (hypergraph_of(CHAIN, [2**31 - 1] * 200, [2**31 - 1] * 199), 0.03),
+    "a heavy loner": (hypergraph_of([pair * 2 for pair in CHAIN], [1] * 200 + [50]), 0.03),
+}
+
+
+@pytest.mark.parametrize("name", NAMES[1:])
+@pytest.mark.parametrize("case", ODD_GRAPHS)
+def test_odd_graphs_get_a_part_for_every_edge(name, case, capfd):
+    graph, imbalance = ODD_GRAPHS[case]
+    assert not place_edges(graph, 1, name).any()
     placed = place_edges(graph, 5, name)
     assert placed.shape == graph.targets.shape
-    assert placed.max() < 5
+    assert placed.max(initial=0) < 5
+    if name in ("metis", "hypergraph") or (name == "ranges" and "loner" not in case):
+        assert measure(graph, placed, 5)["imbalance"] <= imbalance
+    assert not capfd.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["greedy", "hdrf", "metis"])
+def test_memory_does_not_grow_as_vertices_times_parts(name):
+    graph, peaks = social_network(10_000), []
+    for parts in (4, 4, 4096):
+        tracemalloc.start()
+        measure(graph, place_edges(graph, parts, name), parts)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 2 * peaks[1]
+
+
+def test_a_function_gets_only_the_options_that_it_names():
+    def seeded(graph, parts, *, seed):
+        return np.full(2, seed)
+
+    graph = vx.Graph([0, 1], [1, 0])
+    assert place_edges(graph, 5, seeded, seed=3).tolist() == [3, 3]
+    assert place_edges(graph, 5, lambda graph, parts: [4, 0], seed=3).tolist() == [4, 0]
+    with pytest.raises(vx.InputError, match="a part below 5"):
+        place_edges(graph, 5, seeded, seed=5)
+
+
+def test_a_circuit_is_cut_nearly_as_well_as_the_best_known(shared):
+    graph = read_hmetis(shared / "data" / "hypergraphs" / "ibm01.weight.hgr")
+    figures = measure(graph, place_edges(graph, 2, "hypergraph", imbalance=0.04), 2)
+    assert figures["imbalance"] <= 0.04
+    assert figures["cut"] <= 1.1 * 215

@@ -1,27 +1,93 @@
 """Ask a partitioner where the edges go, and check its answer."""
 
+import inspect
+import os
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
-from . import plugins
+from . import partitioner_file, plugins
 from .arrays import Array
+from .balance import DEFAULT_IMBALANCE
 from .errors import InputError
+from .formats.saved_partition import SavedPartition, read_partition
 from .graph import Graph
 
-#: Given a graph and a number of parts, returns the part of each edge in `graph.targets`.
+#: Given a graph and a number of parts, returns the part of each edge in `graph.targets`. It is
+#: also given `seed` and `imbalance` if it has parameters of those names.
 Partitioner = Callable[[Graph, int], Array]
+#: A function, a name, `FILE.py[:function]`, or the path of a saved partition.
+Choice = Partitioner | str | os.PathLike[str]
+
+#: Parts are numbered in 16 bits.
+MAX_PARTS = 65_535
 
 
-def place_edges(graph: Graph, parts: int, partitioner: str | Partitioner) -> Array:
-    method = (
-        plugins.load("partitioner", partitioner) if isinstance(partitioner, str) else partitioner
-    )
+def place_edges(
+    graph: Graph,
+    parts: int,
+    partitioner: Choice,
+    *,
+    seed: int = 0,
+    imbalance: float = DEFAULT_IMBALANCE,
+) -> Array:
+    if not 1 <= parts <= MAX_PARTS:
+        raise InputError(f"the number of parts must be between 1 and {MAX_PARTS:,}, not {parts}")
+    method = load_partitioner(partitioner)
     edges = len(graph.targets)
-    if parts == 1 or edges == 0:
+    # A saved partition is always asked, so that the wrong one never passes unnoticed.
+    if (parts == 1 or edges == 0) and not isinstance(method, SavedPartition):
         return np.zeros(edges, np.uint16)
-    placed = np.asarray(method(graph, parts))
-    fits = placed.shape == (edges,) and placed.dtype.kind in "iu"
-    if not fits or placed.min() < 0 or placed.max() >= parts:
-        raise InputError(f"the partitioner must give each of {edges} edges a part below {parts}")
+    with partitioner_file.blaming(method):
+        placed = np.asarray(method(graph, parts, **_wanted(method, seed=seed, imbalance=imbalance)))
+        fits = placed.shape == (edges,) and placed.dtype.kind in "iu"
+        if not fits or placed.min(initial=0) < 0 or placed.max(initial=0) >= parts:
+            cause = f"the partitioner must give each of {edges} edges a part below {parts}"
+            raise InputError(cause)
     return np.ascontiguousarray(placed, np.uint16)
+
+
+def load_partitioner(choice: Choice) -> Partitioner:
+    if callable(choice):
+        return choice
+    if path := _saved_path(choice):
+        return read_partition(path)
+    if partitioner_file.is_named_by(word := os.fspath(choice)):
+        return partitioner_file.load(word)
+    method: Partitioner = plugins.load("partitioner", word)
+    return method
+
+
+def check_partitioner(choice: Choice) -> None:
+    """Refuse now, before any long work, what `place_edges` would refuse for every graph."""
+    if choice not in plugins.names("partitioner"):  # those can be slow to import
+        load_partitioner(choice)
+
+
+def parts_of(choice: Choice | None) -> int | None:
+    """The number of parts, if `choice` is a saved partition."""
+    path = None if choice is None or callable(choice) else _saved_path(choice)
+    return read_partition(path).parts if path else None
+
+
+def _saved_path(choice: str | os.PathLike[str]) -> Path | None:
+    """None for a name or a Python file. A name wins over a file that happens to share it."""
+    names, word = plugins.names("partitioner"), os.fspath(choice)
+    if choice in names or partitioner_file.is_named_by(word):
+        return None
+    if not os.path.exists(word):
+        raise InputError(
+            f"there is no partitioner {word!r}; choose from {', '.join(names)}, "
+            "or give a Python file or a saved partition"
+        )
+    return Path(word)
+
+
+def _wanted(method: Partitioner, **options: float) -> dict[str, float]:
+    try:
+        parameters = inspect.signature(method).parameters
+    except ValueError:  # a compiled function need not have one
+        return {}
+    takes_any = any(given.kind is given.VAR_KEYWORD for given in parameters.values())
+    return {name: value for name, value in options.items() if takes_any or name in parameters}

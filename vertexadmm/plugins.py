@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from .errors import InputError
 
-Kind = Literal["partitioner", "program"]
+Kind = Literal["partitioner", "program", "model"]
 
 
 @functools.cache

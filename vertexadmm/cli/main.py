@@ -10,12 +10,13 @@ import click
 
 from ..errors import InputError, WorkerError
 from .display import say
+from .partition import partition
 from .run import run
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]}, commands=[run])
+@click.group(context_settings={"help_option_names": ["-h", "--help"]}, commands=[run, partition])
 @click.version_option(package_name="vertexadmm")
 def cli() -> None:
     """Vertex programs, consensus ADMM and PSL inference.

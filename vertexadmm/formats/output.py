@@ -47,6 +47,14 @@ def write_table(frame: "pl.DataFrame", path: Path | None) -> None:
         write_folder(place.parent, {place.name: write})
 
 
+def write_bytes(content: bytes, path: Path) -> None:
+    if _is_stream(path):
+        path.write_bytes(content)
+    else:
+        place = path.resolve()
+        write_folder(place.parent, {place.name: lambda draft: draft.write_bytes(content)})
+
+
 def check_folder(folder: Path, names: Iterable[str], inputs: Iterable[Path] = ()) -> None:
     """Refuse now, before any long work, a folder that `write_folder` could not fill."""
     _check_name(folder)

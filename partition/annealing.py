@@ -1,0 +1,260 @@
+"""Move cells between parts to lower the true cost, the number of mirrors.
+
+A net leaves a part only with its last cell there, so most moves gain nothing, and a greedy search
+stalls at once. Two things carry it over the plateaus. Noise lets a cell take a slightly worse part.
+And a part attracts a cell a little more for every cell of the same net that it holds, which drains
+the parts where a net has few. Both fade to nothing, so the last sweeps see the true cost alone.
+
+A good cut fills most parts to the brim, and a hard limit would then block nearly every move. So
+overfilling a part costs a toll that rises with the excess, and the limit is enforced at the end.
+
+How many cells a net has in each part is kept in its row of one table. A row is
+
+    the weight, then the number of entries, then entries of (part, count); or, for a hub,
+    the weight, then _DENSE, then a count for every part.
+
+A hub has cells enough to pay for its row, so the table grows with the pins and not with the parts.
+"""
+
+import numpy as np
+
+from vertexadmm.arrays import Array, take
+from vertexadmm.balance import NO_WISH, pack
+from vertexadmm.engine.bitsets import unsigned
+from vertexadmm.native.kernel import kernel
+
+from .dice import below, first_state, roll
+from .netlist import Netlist, Task
+
+_DENSE = -1
+_SMALLEST_HUB, _PARTS_PER_HUB_CELL = 16, 8
+_NOISE_BITS = 10
+_QUANTILES = (np.arange(1 << _NOISE_BITS) + 0.5) / (1 << _NOISE_BITS)
+# The best of several scores with Gumbel noise is a draw from their Boltzmann distribution.
+_GUMBEL = -np.log(-np.log(_QUANTILES))
+# Scores are integers, so that every machine makes the same moves. This is one mirror.
+_ONE = 1 << 10
+_LARGEST_COUNT = 63
+# With no more cells than this in a part, a hub is worth drawing out of it.
+_FEW = 3
+_ANNEALING_SWEEPS, _BALANCING_SWEEPS, _SETTLING_SWEEPS = 10, 12, 2
+_TRIFLE = 0.01
+_FEWEST_CELLS = 50
+# Temperatures, in mirrors.
+_HOT, _COLD, _TIE_BREAKING_HEAT = 0.17, 0.06, 0.002
+_PULL = 0.3
+# A part that is 1% overfull charges this many hundredths of a mirror for each pin that enters.
+_STIFFNESS, _RIGID = 12.0, 1e30
+
+
+class Annealer:
+    """Improves `homes`, the part of each cell, in place."""
+
+    def __init__(self, netlist: Netlist, task: Task, homes: Array) -> None:
+        self._netlist, self._task, self._homes = netlist, task, homes
+        weights = netlist.weights
+        self._mirror = _ONE * (float(np.median(weights)) if len(weights) else 1.0)
+        # What a unit of load is worth, if each of a cell's nets is worth a mirror.
+        self._price = self._mirror * max(len(netlist.nets), 1) / int(netlist.loads.sum())
+        self._hub_rows = np.empty(np.diff(netlist.cell_starts).max(), np.int64)
+        self._count()
+
+    def anneal(self) -> None:
+        """Parts may end a little overfull."""
+        # However small the parts, one cell too many must stay affordable.
+        scale = max(self._task.capacity, _FEWEST_CELLS * self._netlist.loads.mean())
+        stiffness = _STIFFNESS * self._price / scale
+        for left in np.linspace(1, 0, _ANNEALING_SWEEPS):
+            heat = _COLD + (_HOT - _COLD) * left if left else 0
+            self._sweep(heat, _PULL * left, stiffness, 0)
+
+    def settle(self) -> None:
+        """Bring every part within its capacity, and take the gains that this leaves."""
+        self._balance()
+        for _ in range(_SETTLING_SWEEPS):
+            self._sweep(0, 0, _RIGID, 0)
+
+    def _balance(self) -> None:
+        """Empty overfull parts, of the cells that cost least to move."""
+        netlist, (parts, capacity, _) = self._netlist, self._task
+        for sweep in range(_BALANCING_SWEEPS):
+            if self._part_loads.max() <= capacity:
+                return
+            self._sweep(0, 0, _RIGID, self._price * 2 ** (sweep - 5))
+        # What is left is too heavy for any gap, so lighter cells have to make way.
+        for wishes in (self._homes, np.full_like(self._homes, NO_WISH)):
+            overload = netlist.overload(self._homes, capacity)
+            packed = pack(netlist.loads, wishes, np.zeros(parts), capacity)
+            # Starting afresh loses the cut, which a trifling overload does not justify.
+            worthwhile = wishes is self._homes or overload > _TRIFLE * capacity
+            if worthwhile and netlist.overload(packed, capacity) < overload:
+                self._homes[:] = packed
+        self._count()
+
+    def _count(self) -> None:
+        netlist, parts = self._netlist, self._task.parts
+        sizes = np.diff(netlist.net_starts).astype(np.int64)
+        hubs = sizes >= max(_SMALLEST_HUB, parts // _PARTS_PER_HUB_CELL)
+        lengths = 2 + np.where(hubs, parts, 2 * np.minimum(sizes, parts))
+        rows = np.cumsum(lengths) - lengths
+        self._table = np.zeros(lengths.sum(), np.int32)
+        self._table[rows], self._table[rows[hubs] + 1] = netlist.weights, _DENSE
+        self._rows = take(rows, netlist.nets)
+        self._part_loads = np.bincount(self._homes, netlist.loads, parts).astype(np.int64)
+        _fill(netlist.net_starts, netlist.cells, rows, self._homes, self._table)
+
+    def _sweep(self, heat: float, pull: float, stiffness: float, pressure: float) -> None:
+        """Under `pressure`, only the cells of overfull parts move, and it pays them to."""
+        counts = np.arange(_LARGEST_COUNT + 1)
+        attraction = _ONE * (1 - pull / np.maximum(counts, 1)) * (counts > 0)
+        noise = _GUMBEL * max(heat, _TIE_BREAKING_HEAT) * self._mirror
+        _sweep(
+            self._netlist.cell_starts,
+            self._netlist.nets,
+            self._netlist.net_starts,
+            self._netlist.cells,
+            self._rows,
+            self._netlist.loads,
+            self._table,
+            self._homes,
+            self._part_loads,
+            self._task.capacity,
+            attraction.astype(np.int64),
+            noise.astype(np.int64),
+            np.array([stiffness, pressure], float),
+            first_state(self._task.rng),
+            np.zeros(self._task.parts, np.int64),
+            np.empty(self._task.parts + 1, np.int32),
+            self._hub_rows,
+        )
+
+
+def _toll(excess: int, load: int, stiffness: float) -> int:
+    """What it costs to add a load to a part that is `excess` above its capacity."""
+    before, after = float(max(excess, 0)), float(max(excess + load, 0))
+    return int(min(stiffness * (after - before) * (after + before) / 2, 2.0**61))
+
+
+def _enter(table: Array, row: int, part: int) -> None:
+    entries = table[row + 1]
+    if entries == _DENSE:
+        table[unsigned(row + 2 + part)] += 1
+        return
+    entry, end = row + 2, row + 2 + 2 * entries
+    while entry < end and table[unsigned(entry)] != part:
+        entry += 2
+    if entry == end:
+        table[row + 1] += 1
+        table[entry], table[entry + 1] = part, 0
+    table[unsigned(entry + 1)] += 1
+
+
+def _leave(table: Array, row: int, part: int) -> None:
+    entries = table[row + 1]
+    if entries == _DENSE:
+        table[unsigned(row + 2 + part)] -= 1
+        return
+    entry, last = row + 2, row + 2 * entries
+    while table[unsigned(entry)] != part:
+        entry += 2
+    table[unsigned(entry + 1)] -= 1
+    if table[unsigned(entry + 1)] == 0:
+        table[row + 1] -= 1
+        table[entry], table[entry + 1] = table[last], table[last + 1]
+
+
+@kernel
+def _fill(net_starts: Array, cells: Array, rows: Array, homes: Array, table: Array) -> None:
+    for net in range(len(rows)):
+        for pin in range(net_starts[net], net_starts[net + 1]):
+            _enter(table, rows[net], homes[cells[pin]])
+
+
+@kernel
+def _sweep(
+    cell_starts: Array,
+    nets: Array,
+    net_starts: Array,
+    cells: Array,
+    rows: Array,
+    loads: Array,
+    table: Array,
+    homes: Array,
+    part_loads: Array,
+    capacity: int,
+    attraction: Array,
+    noise: Array,
+    prices: Array,
+    state: int,
+    scores: Array,
+    offers: Array,
+    hub_rows: Array,
+) -> None:
+    """Offer each cell the parts that its small nets touch, and give it the best."""
+    stiffness, pressure = prices[0], prices[1]
+    for cell in range(len(homes)):
+        home, load = unsigned(homes[cell]), loads[cell]
+        if pressure and (part_loads[home] <= capacity or load == 0):
+            continue
+        first, last = unsigned(cell_starts[cell]), unsigned(cell_starts[cell + 1])
+        # A part that is on offer has a score of at least 1.
+        offers[0], scores[home], count = home, 1, 1
+        hubs, scarce = 0, -1
+        for pin in range(first, last):
+            row = unsigned(rows[pin])
+            weight, entries = table[row], table[row + 1]
+            if entries == _DENSE:
+                hub_rows[unsigned(hubs)] = row
+                hubs += 1
+                scarce = pin if table[unsigned(row + 2 + home)] <= _FEW else scarce
+            for entry in range(entries):
+                part = unsigned(table[unsigned(row + 2 + 2 * entry)])
+                others = table[unsigned(row + 3 + 2 * entry)] - (part == home)
+                offers[unsigned(count)] = part
+                count += scores[part] == 0
+                score = weight * attraction[unsigned(min(others, _LARGEST_COUNT))]
+                scores[part] = max(scores[part], 1) + score
+        # Hubs touch too many parts to try them all, so they offer one, if there is a reason to go.
+        if scarce >= 0 or (part_loads[home] > capacity and (pressure or count == 1)):
+            state = roll(state)
+            part = below(state, len(part_loads))
+            if pressure:
+                if part_loads[part] + load > capacity:
+                    part = int(np.argmin(part_loads))
+            elif scarce >= 0:
+                start, stop = net_starts[nets[scarce]], net_starts[nets[scarce] + 1]
+                part = homes[cells[start + below(state, stop - start)]]
+            offers[count] = part
+            count += scores[part] == 0
+            scores[part] = max(scores[part], 1)
+        if count == 1:
+            scores[home] = 0
+            continue
+        for row in hub_rows[:hubs]:
+            for offer in range(count):
+                part = unsigned(offers[offer])
+                others = table[unsigned(row + 2 + part)] - (part == home)
+                scores[part] += table[row] * attraction[unsigned(min(others, _LARGEST_COUNT))]
+
+        state = roll(state)
+        best, best_score = home, scores[home] + noise[state >> (32 - _NOISE_BITS)]
+        if pressure:
+            best_score -= int(min(pressure * load, 2.0**60))
+        else:
+            best_score -= _toll(part_loads[home] - load - capacity, load, stiffness)
+        scores[home] = 0
+        for offer in range(1, count):
+            part = unsigned(offers[offer])
+            state = roll(state)
+            score = scores[part] + noise[state >> (32 - _NOISE_BITS)]
+            scores[part] = 0
+            score -= _toll(part_loads[part] - capacity, load, stiffness)
+            if score > best_score:
+                best, best_score = part, score
+        if best != home:
+            homes[cell] = best
+            part_loads[home] -= load
+            part_loads[best] += load
+            for pin in range(first, last):
+                _leave(table, unsigned(rows[pin]), home)
+                _enter(table, unsigned(rows[pin]), best)

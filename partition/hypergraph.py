@@ -1,0 +1,78 @@
+"""HYPER of Miao et al. (2013), by Mt-KaHyPar: subproblems are vertices, variables hyperedges."""
+
+import itertools
+
+import numpy as np
+
+from vertexadmm import Graph
+from vertexadmm.arrays import Array
+from vertexadmm.balance import DEFAULT_IMBALANCE, NO_WISH, pack
+from vertexadmm.processes.team import usable_cores
+
+from . import multilevel
+from .native_call import call_apart, shrunk
+from .netlist import Netlist, Task, edge_parts_of, netlist_of
+
+# A small netlist is cut several times, within this much work, and the best cut is kept.
+_PINS_FOR_ATTEMPTS, _MOST_ATTEMPTS = 1_500_000, 16
+# A tiny one has few cuts to choose from, and each attempt has a fixed cost.
+_CELLS_PER_ATTEMPT = 500
+
+
+def hypergraph(
+    graph: Graph, parts: int, seed: int = 0, imbalance: float = DEFAULT_IMBALANCE
+) -> Array:
+    netlist = netlist_of(graph)
+    task = netlist.task(parts, imbalance, seed)
+    # Mt-KaHyPar does not promise the balance, and small cases never reach it.
+    cuts = (multilevel.settle(netlist, task, homes) for homes in _cuts(netlist, task))
+    return edge_parts_of(graph, min(cuts, key=lambda choice: netlist.rank(choice, task)))
+
+
+def _cuts(netlist: Netlist, task: Task) -> list[Array]:
+    size = len(netlist.loads)
+    if size <= task.parts or not len(netlist.weights):
+        return [pack(netlist.loads, np.full(size, NO_WISH), np.zeros(task.parts), task.capacity)]
+    work = len(netlist.cells) * (task.parts - 1)
+    attempts = np.clip(
+        min(_PINS_FOR_ATTEMPTS // work, size // _CELLS_PER_ATTEMPT), 1, _MOST_ATTEMPTS
+    )
+    cuts: list[Array] = call_apart(_call_mtkahypar, (netlist, task, attempts))
+    return cuts
+
+
+def _call_mtkahypar(job: tuple[Netlist, Task, int], team: object) -> list[Array]:
+    import mtkahypar
+
+    netlist, task, attempts = job
+    total = int(netlist.loads.sum())
+    loads = shrunk(netlist.loads, total)
+    weights = shrunk(netlist.weights, netlist.weights @ np.diff(netlist.net_starts).astype(float))
+    capacity = max(-(-task.capacity * int(loads.sum()) // total), int(loads.max()))
+
+    library = mtkahypar.initialize(usable_cores(), print_warnings=False)
+    # The other presets give a different cut each time when they have several threads.
+    presets = mtkahypar.PresetType
+    preset = presets.DETERMINISTIC_QUALITY if attempts > 2 else presets.DETERMINISTIC
+    context = library.context_from_preset(preset)
+    slack = task.capacity * task.parts / total - 1
+    context.set_partitioning_parameters(task.parts, slack, mtkahypar.Objective.KM1)
+    context.set_individual_target_block_weights([capacity] * task.parts)
+    context.logging = False
+    bounds = list(itertools.pairwise(netlist.net_starts.tolist()))
+
+    cuts = []
+    for _ in range(attempts):
+        # The preset has a seed of its own, so ours renumbers the cells.
+        numbers = task.rng.permutation(len(loads))
+        pins = numbers[netlist.cells].tolist()
+        instance = library.create_hypergraph(
+            context,
+            len(loads),
+            len(weights),
+            [pins[start:stop] for start, stop in bounds],
+            loads[np.argsort(numbers)].tolist(),
+            weights.tolist(),
+        )
+        cuts.append(np.array(instance.partition(context).get_partition(), np.int32)[numbers])
+    return cuts

@@ -1,0 +1,26 @@
+"""What METIS and Mt-KaHyPar both need: small numbers, and a way to be interrupted."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vertexadmm.arrays import Array
+from vertexadmm.processes.crew import Crew
+
+# Builds of both libraries add up weights in 32 bits.
+_LARGEST_TOTAL = 1 << 29
+
+
+def shrunk(weights: Array, total: float) -> Array:
+    """Scale weights down if `total`, a sum made of them, could overflow. None falls to 0."""
+    if total <= _LARGEST_TOTAL:
+        return weights.astype(np.int64)
+    scaled: Array = np.ceil(weights * (_LARGEST_TOTAL / total)).astype(np.int64)
+    return scaled
+
+
+def call_apart(task: Callable[[Any, object], Any], job: object) -> Any:
+    """Run a task in a process of its own, which Ctrl-C can end where a native call cannot."""
+    with Crew() as crew:
+        return crew.run(task, [crew.ship(job)])[0]

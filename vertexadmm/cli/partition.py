@@ -1,0 +1,76 @@
+"""`vertexadmm partition`: the options. The work is in `partition_job`, imported when needed."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..balance import DEFAULT_IMBALANCE
+from ..formats.graphs import FORMATS
+from ..partitioning import MAX_PARTS
+from .display import Display
+
+_FILE = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("source", metavar="INPUT", type=_FILE)
+@click.option(
+    "--parts", required=True, type=click.IntRange(1, MAX_PARTS), metavar="K", help="How many parts."
+)
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    metavar="NAME",
+    help="metis (the default), hypergraph, auto, ranges, hdrf, greedy, bicut, random, "
+    "FILE.py[:function] or a saved partition. Repeat it to compare several.",
+)
+@click.option("--compare", is_flag=True, help="Compare every method, and any file in --method.")
+@click.option(
+    "--imbalance",
+    type=click.FloatRange(0),
+    default=DEFAULT_IMBALANCE,
+    metavar="X",
+    help=f"How far a part's load may exceed the mean.  [default: {DEFAULT_IMBALANCE}]",
+)
+@click.option("--seed", type=click.IntRange(0), default=0, metavar="N", help="[default: 0]")
+@click.option("--out", type=_FILE, help="Save the partition; of several, the best.")
+@click.option("--plot", type=_FILE, help="Draw the figures, as .png, .svg or .pdf.")
+@click.option("--format", type=click.Choice(["hmetis", "psl", *FORMATS]), help="Of INPUT.")
+@click.option("--undirected", is_flag=True, help="Every edge leads both ways.")
+@click.option("--bipartite", is_flag=True, help="Sources and targets are separate vertices.")
+@click.option("--header/--no-header", default=None, help="Whether an edge list has a header.")
+@click.option("--json", "as_json", is_flag=True, help="Print the figures as one JSON object.")
+@click.option("--quiet", is_flag=True, help="Show no progress.")
+def partition(as_json: bool, quiet: bool, **options: Any) -> int:
+    """Cut a graph into parts with few copies of its vertices.
+
+    INPUT is an hMETIS hypergraph (.hgr), a PSL model (.json), or a graph file.
+
+    \b
+    Examples:
+      vertexadmm partition circuit.hgr --parts 32 --compare --plot methods.png
+      vertexadmm partition model.json --parts 8 --out model.parts
+      vertexadmm run psl model.json --workers 8 --partitioner model.parts
+    """
+    from .partition_job import Job
+    from .partition_report import print_table
+
+    if not math.isfinite(options["imbalance"]):
+        raise click.BadParameter("it must be a finite number.", param_hint="'--imbalance'")
+    try:
+        with Display(quiet) as display:
+            summary = Job(**options).run(display.announce)
+    except KeyboardInterrupt:
+        click.echo("interrupted", err=True)
+        if as_json:
+            click.echo(json.dumps({"status": "interrupted"}))
+        raise
+    if as_json:
+        click.echo(json.dumps(summary))
+    else:
+        print_table(summary)
+    return 0

@@ -1,0 +1,176 @@
+"""What `vertexadmm partition` does: read, try each method, measure, save the best."""
+
+import copy
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import partitioner_file, plugins
+from ..arrays import Array
+from ..balance import capacity_of
+from ..errors import InputError
+from ..formats.graphs import graph_files, read_graph
+from ..formats.hmetis import read_hmetis
+from ..formats.output import check_file, write_bytes
+from ..formats.saved_partition import encode_part_list, encode_partition
+from ..graph import Graph
+from ..hypergraph import Hypergraph, source_loads
+from ..partition_quality import measure, vertex_parts
+from ..partitioning import check_partitioner, load_partitioner, place_edges
+from ..stopwatch import Stopwatch
+from .partition_report import check_plot, draw
+
+_log = logging.getLogger("vertexadmm")
+# Someone who partitions ahead of a run wants a good cut, not the cheapest.
+_DEFAULT_METHOD = "metis"
+_ENDINGS = {".hgr": "hmetis", ".hmetis": "hmetis", ".json": "psl", ".psl": "psl"}
+
+
+class _Trial(NamedTuple):
+    figures: dict[str, Any]
+    edge_parts: Array
+    #: How far the heaviest part is above its capacity.
+    excess: float
+
+    def rank(self) -> tuple[float, float]:
+        return self.excess, self.figures["replication_factor"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """The command's options."""
+
+    source: Path
+    parts: int
+    methods: tuple[str, ...]
+    compare: bool
+    imbalance: float
+    seed: int
+    out: Path | None
+    plot: Path | None
+    format: str | None
+    undirected: bool
+    bipartite: bool
+    header: bool | None
+
+    def run(self, announce: Callable[[str], None]) -> dict[str, Any]:
+        """Return the object that --json prints."""
+        methods = self._methods()
+        if self.plot:
+            check_plot(self.plot)
+        own_files = [partitioner_file.path_in(m) for m in methods if m.endswith(".py") or ":" in m]
+        self._check_outputs([self.source, *own_files])
+        announce(f"reading {self.source.name}")
+        graph, files = self._read()
+        self._check_outputs(files)
+
+        rows, best = [], None
+        for method in methods:
+            announce(f"partitioning by {method}")
+            trial = self._try(method, graph)
+            rows.append(trial.figures)
+            best = trial if best is None or trial.rank() < best.rank() else best
+        assert best is not None
+        if best.excess:
+            reached, asked = best.figures["imbalance"], self.imbalance
+            _log.warning("the imbalance is %.4g, above the %.4g asked for", reached, asked)
+
+        summary = {
+            **best.figures,
+            "parts": self.parts,
+            "vertices": sum(graph.sizes),
+            "edges": len(graph.targets),
+            "methods": sorted(rows, key=lambda row: row["replication_factor"]),
+        }
+        picture = draw(summary, self.source.name, self.plot) if self.plot else b""
+        if self.out:
+            write_bytes(self._encode(graph, best.edge_parts), self.out)
+            if len(methods) > 1:
+                _log.info("saved the partition by %s", best.figures["method"])
+        if self.plot:
+            write_bytes(picture, self.plot)
+        return summary
+
+    def _methods(self) -> list[str]:
+        """The user's own come first: if one fails, little time is lost."""
+        known = plugins.names("partitioner")
+        for method in self.methods:
+            if self.compare and method in known:
+                raise InputError(
+                    f"--compare already runs {method}; to compare only some, repeat --method"
+                )
+            check_partitioner(method)
+        chosen = [*self.methods, *known] if self.compare else self.methods
+        return list(dict.fromkeys(chosen)) or [_DEFAULT_METHOD]
+
+    def _check_outputs(self, inputs: list[Path]) -> None:
+        if self.out and self.plot and self.out.resolve() == self.plot.resolve():
+            raise InputError("--out and --plot name the same file", self.out)
+        for path in filter(None, (self.out, self.plot)):
+            check_file(path, inputs)
+
+    def _format(self) -> str | None:
+        ending = Path(self.source.name.lower().removesuffix(".gz")).suffix
+        return self.format or _ENDINGS.get(ending)
+
+    def _read(self) -> tuple[Graph, list[Path]]:
+        format = self._format()
+        if format not in ("hmetis", "psl"):
+            graph = read_graph(
+                self.source,
+                format=format,
+                undirected=self.undirected,
+                bipartite=self.bipartite,
+                header=self.header,
+            )
+            return graph, graph_files(self.source)
+        if self.undirected or self.header is not None:
+            raise InputError("--undirected and --header apply only to graph files", self.source)
+        if format == "hmetis":
+            return read_hmetis(self.source), []
+        grounded: tuple[Graph, list[Path]] = plugins.load("model", format)(self.source)
+        return grounded
+
+    def _try(self, name: str, graph: Graph) -> _Trial:
+        method = load_partitioner(name)
+        stopwatch = Stopwatch("partition", "compile")
+        # On a copy, so that no method finds work that an earlier one left in the graph.
+        edge_parts = place_edges(
+            copy.copy(graph), self.parts, method, seed=self.seed, imbalance=self.imbalance
+        )
+        seconds = round(stopwatch.read()["partition"], 4)
+        figures = measure(graph, edge_parts, self.parts)
+        if self.out and isinstance(graph, Hypergraph) and figures["split_subproblems"]:
+            _log.warning(
+                "%s splits vertices, which --out cannot hold, so each was moved whole to one part; "
+                "the figures are for that",
+                name,
+            )
+            homes = vertex_parts(graph, edge_parts, self.parts, self.imbalance)
+            edge_parts = np.repeat(homes.astype(np.uint16), np.diff(graph.offsets))
+            figures = measure(graph, edge_parts, self.parts)
+        total = int(source_loads(graph).sum())
+        heaviest = (1 + figures["imbalance"]) * total / self.parts
+        excess = max(round(heaviest - capacity_of(total, self.parts, self.imbalance)), 0)
+        return _Trial({"method": name, **figures, "seconds": seconds}, edge_parts, excess)
+
+    def _encode(self, graph: Graph, edge_parts: Array) -> bytes:
+        if isinstance(graph, Hypergraph):
+            return encode_part_list(vertex_parts(graph, edge_parts, self.parts, self.imbalance))
+        placements = [(graph, edge_parts)]
+        if graph.bipartite and self._format() != "psl":
+            placements.append(_as_general(graph, edge_parts))
+        return encode_partition(self.parts, placements)
+
+
+def _as_general(graph: Graph, edge_parts: Array) -> tuple[Graph, Array]:
+    """The same cut for a program without sides, which sees every edge once in each direction."""
+    by_row = edge_parts.copy()
+    if graph._input_order is not None:
+        by_row[graph._input_order] = edge_parts
+    general = graph.as_general()
+    return general, np.tile(by_row, 2)[general._input_order]
