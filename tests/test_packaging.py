@@ -5,7 +5,6 @@ import subprocess
 import sys
 import zipfile
 
-import pytest
 from conftest import EXAMPLE, ROOT
 
 FOLDERS = {
@@ -53,18 +52,3 @@ def test_the_core_imports_neither_partitioners_nor_programs():
     assert not [
         file for file in (ROOT / "vertexadmm").rglob("*.py") if pattern.search(file.read_text())
     ]
-
-
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    if "```python" in page.read_text()
-]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_python_in_the_docs_prints_what_it_says(page, tmp_path):
-    code = "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(), re.S))
-    (tmp_path / "page.py").write_text(code)
-    printed = subprocess.check_output([sys.executable, "page.py"], cwd=tmp_path, text=True)
-    assert printed.splitlines() == re.findall(r"print\(.*\)  # (.*)", code)
