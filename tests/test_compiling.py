@@ -122,3 +122,32 @@ def test_a_faulty_program_is_refused_in_one_line(program, cause):
         vx.run(program(), vx.Graph([0], [1]))
     assert raised.value.file == __file__
     assert "\n" not in str(raised.value)
+
+
+def scaled(program, v):
+    return program.factor * program.degree[v]
+
+
+class Parent(vx.Program):
+    value = vx.VertexField()
+    factor = 3
+
+    def apply(self, v):
+        self.value[v] = scaled(self, v)
+
+
+class Limits:
+    SHIFT = 1
+
+
+class Child(Parent):
+    def apply(self, v):
+        Parent.apply(self, v)
+        self.value[v] += Limits.SHIFT
+
+
+def test_base_methods_helpers_and_class_constants_compile_and_never_go_stale(monkeypatch):
+    graph = vx.Graph([0, 0], [1, 2])
+    assert vx.run(Child(), graph)["value"].tolist() == [7, 4, 4]
+    monkeypatch.setattr(Limits, "SHIFT", 2)
+    assert vx.run(Child(factor=10), graph)["value"].tolist() == [22, 12, 12]

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import ProgramError
 from ..fields import COMBINERS
-from ..native.fingerprint import names_in
+from ..native.reach import names_reached
 from ..program import Program
 
 #: A space is a side of the graph (0 or 1), or its edges.
@@ -46,7 +46,7 @@ class Step:
     def mentioned(self, phase: str | None = None) -> set[str]:
         """Every attribute name in the step's methods, or in those that one phase may call."""
         methods = _reachable(self.methods, [self.phases[phase]]) if phase else self.methods
-        return {name for method in methods.values() for name in names_in(method.__code__)}
+        return {name for method in methods.values() for name in names_reached(method)}
 
     def ingredients(self) -> tuple[object, ...]:
         """All that its compiled code depends on."""
@@ -127,7 +127,7 @@ def _reachable(methods: dict[str, FunctionType], waiting: list[str]) -> dict[str
         name = waiting.pop()
         if name in methods and name not in reached and name not in ("wake", "between"):
             reached[name] = methods[name]
-            waiting += names_in(methods[name].__code__)
+            waiting += sorted(names_reached(methods[name]))
     return reached
 
 

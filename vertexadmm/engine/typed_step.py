@@ -1,5 +1,6 @@
 """Compile the user's methods, and learn what they return and touch."""
 
+import dis
 import os
 import re
 from typing import Any
@@ -82,7 +83,12 @@ class TypedStep:
         except (NumbaError, UnsupportedBytecodeError, NotImplementedError) as error:
             text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
             cause = scope.complaint or f"{_cause(text)} ({_UNCOMPILED})"
-            raise step.failure(phase, cause, _place(text)) from None
+            place = _place(text)
+            if undefined := re.search(r"name '(\w+)' is not defined|global name '(super)'", text):
+                place = _first_use(undefined[1] or undefined[2], step) or place
+            if "super" in step.mentioned(phase) and not scope.complaint:
+                cause = "compiled code has no super(); write Base.method(self, ...)"
+            raise step.failure(phase, cause, place) from None
         compiled = method.overloads[typed]
         if compiled.library.has_dynamic_globals:
             cause = "it uses a C pointer or a global array of over a megabyte; use a field"
@@ -112,6 +118,14 @@ def _cause(text: str) -> str:
         noise = ("Failed in", "Resolution failure", "No implementation", "With argument")
         cause = next((line for line in lines if line and not line.startswith(noise)), "")
     return re.sub(r"Literal\[\w+\]\((.*?)\)", r"\1", cause)[:200]
+
+
+def _first_use(name: str, step: Step) -> tuple[str, int] | None:
+    for method in step.methods.values():
+        for instruction in dis.get_instructions(method):
+            if instruction.opname == "LOAD_GLOBAL" and instruction.argval == name:
+                return method.__code__.co_filename, getattr(instruction.positions, "lineno", 0)
+    return None
 
 
 def _place(text: str) -> tuple[str, int] | None:

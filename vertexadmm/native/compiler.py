@@ -8,8 +8,8 @@ import llvmlite.binding as llvm
 import numba
 
 from . import intrinsics, primitives
-from .fingerprint import is_library, names_in
 from .machine_code import ENTRY, MachineCode, target_machine
+from .reach import closure_of, is_library, is_namespace, members, names_in
 
 # Everything is inlined, so that a degree or a field's stride becomes a constant in the loop.
 OPTIONS = {
@@ -37,34 +37,31 @@ class Translator:
             return getattr(intrinsics, function.__name__)
         if function not in self._copies:
             scope: dict[str, Any] = {"__name__": function.__module__}
-            originals = function.__closure__ or ()
+            originals = closure_of(function)
             cells = tuple(CellType() for _ in originals)
             copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
             self._copies[function] = jit(copy, **self._options)
             names = tuple(names_in(function.__code__))
-            scope.update(self._translate_scope(function.__globals__, names, ()))
+            scope.update(self._translate_members(function, names, ()))
             scope.update(self._bindings)
             for cell, original in zip(cells, originals, strict=True):
-                cell.cell_contents = self._translate(original.cell_contents, names, ())
+                cell.cell_contents = self._translate(original, names, ())
         return self._copies[function]
 
     def _translate(self, value: Any, names: tuple[str, ...], within: tuple[object, ...]) -> Any:
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
-            value = value.py_func
         if isinstance(value, FunctionType) and not is_library(value):
             return self(value)
-        if isinstance(value, ModuleType) and not is_library(value) and value not in within:
+        if is_namespace(value) and value not in within:
             stand_in = ModuleType(value.__name__)
-            vars(stand_in).update(self._translate_scope(vars(value), names, (*within, value)))
+            vars(stand_in).update(self._translate_members(value, names, (*within, value)))
             return stand_in
         return value
 
-    def _translate_scope(
-        self, scope: Mapping[str, Any], names: tuple[str, ...], within: tuple[object, ...]
+    def _translate_members(
+        self, holder: Any, names: tuple[str, ...], within: tuple[object, ...]
     ) -> dict[str, Any]:
-        return {
-            name: self._translate(scope[name], names, within) for name in names if name in scope
-        }
+        found = members(holder, names)
+        return {name: self._translate(value, names, within) for name, value in found.items()}
 
 
 def compile_kernel(

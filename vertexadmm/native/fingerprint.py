@@ -1,32 +1,14 @@
 """A digest of everything that decides what a function compiles to."""
 
 import hashlib
-import sys
+import re
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-_LIBRARIES = frozenset({"numba", "numpy", "scipy"}) | sys.stdlib_module_names
-
-
-def is_library(value: FunctionType | ModuleType) -> bool:
-    """Whether numba brings its own version of this function or module."""
-    module = value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)
-    if module is None or module.__name__.partition(".")[0] not in _LIBRARIES:
-        return False
-    # A user's own `random.py` or `code.py` merely shares the name.
-    file = getattr(module, "__file__", None)
-    return file is None or file.startswith((sys.base_prefix, sys.prefix)) or "-packages" in file
-
-
-def names_in(code: CodeType) -> Iterator[str]:
-    """The globals and attributes that some code, or code nested in it, mentions."""
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from names_in(constant)
+from .reach import closure_of, is_library, is_namespace, members, names_in
 
 
 def fingerprint(*values: object) -> str:
@@ -36,17 +18,15 @@ def fingerprint(*values: object) -> str:
 
 
 def _describe(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Iterator[str]:
-    value = getattr(value, "py_func", value)  # a helper that the user compiled with numba
-    if isinstance(value, FunctionType | ModuleType):
-        visit = (value, names if isinstance(value, ModuleType) else ())
-        if is_library(value):
-            yield f"{getattr(value, '__module__', '')}.{value.__name__}"
-        elif visit in seen:
-            yield f"again {seen[visit]}"
+    if isinstance(value, FunctionType | ModuleType) and is_library(value):
+        yield f"{getattr(value, '__module__', '')}.{value.__name__}"
+    elif isinstance(value, FunctionType) or is_namespace(value):
+        if isinstance(value, FunctionType):
+            names = tuple(dict.fromkeys(names_in(value.__code__)))
+        if (value, names) in seen:
+            yield f"again {seen[value, names]}"
         else:
-            seen[visit] = len(seen)
-            if isinstance(value, FunctionType):
-                names = tuple(dict.fromkeys(names_in(value.__code__)))
+            seen[value, names] = len(seen)
             yield from _describe(_ingredients(value, names), names, seen)
     elif isinstance(value, CodeType):
         shape = (value.co_argcount, value.co_kwonlyargcount, value.co_varnames, value.co_freevars)
@@ -65,13 +45,12 @@ def _describe(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Itera
     elif isinstance(value, type):
         yield f"{value.__name__} {getattr(value, '_fields', '')}"
     else:
-        yield repr(value)
+        # An address would miss the cache in every process, and such an object never compiles.
+        yield re.sub(" at 0x[0-9a-f]+>", ">", repr(value))
 
 
-def _ingredients(value: FunctionType | ModuleType, names: tuple[str, ...]) -> list[object]:
-    scope = vars(value) if isinstance(value, ModuleType) else value.__globals__
-    used: list[object] = [(name, scope[name]) for name in names if name in scope]
+def _ingredients(value: Any, names: tuple[str, ...]) -> list[object]:
+    used: list[object] = list(members(value, names).items())
     if isinstance(value, FunctionType):
-        cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        used += [value.__code__, value.__defaults__, value.__kwdefaults__, cells]
+        used += [value.__code__, value.__defaults__, value.__kwdefaults__, closure_of(value)]
     return used
