@@ -32,7 +32,7 @@ _NOISE_BITS = 10
 _QUANTILES = (np.arange(1 << _NOISE_BITS) + 0.5) / (1 << _NOISE_BITS)
 # The best of several scores with Gumbel noise is a draw from their Boltzmann distribution.
 _GUMBEL = -np.log(-np.log(_QUANTILES))
-# Scores are integers, so that every machine makes the same moves. This is one mirror.
+# Scores are added up as integers. This is one mirror.
 _ONE = 1 << 10
 _LARGEST_COUNT = 63
 # With no more cells than this in a part, a hub is worth drawing out of it.
@@ -129,10 +129,10 @@ class Annealer:
         )
 
 
-def _toll(excess: int, load: int, stiffness: float) -> int:
+def _toll(excess: int, load: int, stiffness: float) -> float:
     """What it costs to add a load to a part that is `excess` above its capacity."""
     before, after = float(max(excess, 0)), float(max(excess + load, 0))
-    return int(min(stiffness * (after - before) * (after + before) / 2, 2.0**61))
+    return stiffness * (after - before) * (after + before) / 2
 
 
 def _enter(table: Array, row: int, part: int) -> None:
@@ -237,20 +237,19 @@ def _sweep(
                 scores[part] += table[row] * attraction[unsigned(min(others, _LARGEST_COUNT))]
 
         state = roll(state)
-        best, best_score = home, scores[home] + noise[state >> (32 - _NOISE_BITS)]
-        if pressure:
-            best_score -= int(min(pressure * load, 2.0**60))
-        else:
-            best_score -= _toll(part_loads[home] - load - capacity, load, stiffness)
+        toll = pressure * load
+        if not pressure:
+            toll = _toll(part_loads[home] - load - capacity, load, stiffness)
+        best, best_score = home, scores[home] + noise[state >> (32 - _NOISE_BITS)] - toll
         scores[home] = 0
         for offer in range(1, count):
             part = unsigned(offers[offer])
             state = roll(state)
-            score = scores[part] + noise[state >> (32 - _NOISE_BITS)]
+            toll = _toll(part_loads[part] - capacity, load, stiffness)
+            offered = scores[part] + noise[state >> (32 - _NOISE_BITS)] - toll
             scores[part] = 0
-            score -= _toll(part_loads[part] - capacity, load, stiffness)
-            if score > best_score:
-                best, best_score = part, score
+            if offered > best_score:
+                best, best_score = part, offered
         if best != home:
             homes[cell] = best
             part_loads[home] -= load

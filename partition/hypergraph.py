@@ -17,6 +17,9 @@ from .netlist import Netlist, Task, edge_parts_of, netlist_of
 _PINS_FOR_ATTEMPTS, _MOST_ATTEMPTS = 1_500_000, 16
 # A tiny one has few cuts to choose from, and each attempt has a fixed cost.
 _CELLS_PER_ATTEMPT = 500
+# The usual presets keep a count for every net in every part. Above this, one that does not is used,
+# and annealing makes up for its rougher cut.
+_MANY_PARTS, _CLUSTERS_PER_PART = 256, 30
 
 
 def hypergraph(
@@ -26,7 +29,10 @@ def hypergraph(
     task = netlist.task(parts, imbalance, seed)
     # Mt-KaHyPar does not promise the balance, and small cases never reach it.
     cuts = (multilevel.settle(netlist, task, homes) for homes in _cuts(netlist, task))
-    return edge_parts_of(graph, min(cuts, key=lambda choice: netlist.rank(choice, task)))
+    homes = min(cuts, key=lambda choice: netlist.rank(choice, task))
+    if parts > _MANY_PARTS:
+        homes = multilevel.improve(netlist, task, _CLUSTERS_PER_PART, homes)
+    return edge_parts_of(graph, homes)
 
 
 def _cuts(netlist: Netlist, task: Task) -> list[Array]:
@@ -50,10 +56,12 @@ def _call_mtkahypar(job: tuple[Netlist, Task, int], team: object) -> list[Array]
     weights = shrunk(netlist.weights, netlist.weights @ np.diff(netlist.net_starts).astype(float))
     capacity = max(-(-task.capacity * int(loads.sum()) // total), int(loads.max()))
 
-    library = mtkahypar.initialize(usable_cores(), print_warnings=False)
-    # The other presets give a different cut each time when they have several threads.
-    presets = mtkahypar.PresetType
+    # With several threads, only the deterministic presets give the same cut each time.
+    presets, threads = mtkahypar.PresetType, usable_cores()
     preset = presets.DETERMINISTIC_QUALITY if attempts > 2 else presets.DETERMINISTIC
+    if task.parts > _MANY_PARTS:
+        preset, threads = presets.LARGE_K, 1
+    library = mtkahypar.initialize(threads, print_warnings=False)
     context = library.context_from_preset(preset)
     slack = task.capacity * task.parts / total - 1
     context.set_partitioning_parameters(task.parts, slack, mtkahypar.Objective.KM1)

@@ -1,7 +1,7 @@
 """Cut the engine's locality order into stretches of equal load.
 
-The engine needs that order anyway, so this costs two passes over the vertices. All out-edges of a
-vertex stay together, which leaves subproblems uncut. Only a general graph's largest hubs are split.
+The engine needs that order anyway, so this costs a few passes over the vertices. All out-edges of
+a vertex stay together, which leaves subproblems uncut. Only a general graph's top hubs are split.
 """
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from vertexadmm import Graph
 from vertexadmm.arrays import Array
 from vertexadmm.balance import DEFAULT_IMBALANCE
+from vertexadmm.engine.bitsets import unsigned
 from vertexadmm.hypergraph import Hypergraph, source_loads
 from vertexadmm.native.kernel import kernel
 
 # A vertex with fewer edges stays whole even on a graph so small that this upsets the balance.
 _SMALLEST_HUB = 64
+_SHORT = 8
 
 
 def ranges(graph: Graph, parts: int, imbalance: float = DEFAULT_IMBALANCE) -> Array:
@@ -22,36 +24,44 @@ def ranges(graph: Graph, parts: int, imbalance: float = DEFAULT_IMBALANCE) -> Ar
     if isinstance(graph, Hypergraph):
         load_sums = np.concatenate([[0], np.cumsum(source_loads(graph))])
     cursors = np.zeros(graph.sizes[-1] + 1, load_sums.dtype)
+    earlier = np.empty(len(places), load_sums.dtype)
+    _line_up(load_sums, places, cursors, earlier)
     hub = edges if graph.bipartite else max(int(min(imbalance, 1) * edges / parts), _SMALLEST_HUB)
     edge_parts = np.empty(edges, np.uint16)
-    _deal(graph.offsets, load_sums, places, parts, hub, cursors, edge_parts)
+    _deal(graph.offsets, load_sums, earlier, parts, hub, edge_parts)
     return edge_parts
 
 
 @kernel
+def _line_up(load_sums: Array, places: Array, cursors: Array, earlier: Array) -> None:
+    """Find the load that comes before each vertex, when they are sorted by place."""
+    for v in range(len(places)):
+        place = unsigned(places[v] + 1)
+        earlier[v] = cursors[place]
+        cursors[place] += load_sums[v + 1] - load_sums[v]
+    total = 0
+    for place in range(len(cursors)):
+        total += cursors[place]
+        cursors[place] = total
+    for v in range(len(places)):
+        earlier[v] += cursors[unsigned(places[v])]
+
+
+@kernel
 def _deal(
-    offsets: Array,
-    load_sums: Array,
-    places: Array,
-    parts: int,
-    hub: int,
-    cursors: Array,
-    edge_parts: Array,
+    offsets: Array, load_sums: Array, earlier: Array, parts: int, hub: int, edge_parts: Array
 ) -> None:
-    """A place's cursor is the load that comes before its next vertex."""
-    for v in range(len(places)):
-        cursors[places[v] + 1] += load_sums[v + 1] - load_sums[v]
-    for place in range(1, len(cursors)):
-        cursors[place] += cursors[place - 1]
     scale = parts / load_sums[-1]
-    for v in range(len(places)):
-        load, before = load_sums[v + 1] - load_sums[v], cursors[places[v]]
-        cursors[places[v]] = before + load
-        first, last = offsets[v], offsets[v + 1]
+    for v in range(len(earlier)):
+        first, last = unsigned(offsets[v]), unsigned(offsets[v + 1])
+        part = min(int((earlier[v] + (load_sums[v + 1] - load_sums[v]) / 2) * scale), parts - 1)
         if last - first > hub:
             for edge in range(first, last):
-                edge_parts[edge] = min(int((before + edge - first + 0.5) * scale), parts - 1)
+                edge_parts[edge] = min(int((earlier[v] + edge - first + 0.5) * scale), parts - 1)
+        elif last - first <= _SHORT and first + _SHORT <= len(edge_parts):
+            # A fixed length spares a mispredicted branch. Later vertices overwrite the excess.
+            for step in range(_SHORT):
+                edge_parts[first + step] = part
         else:
-            part = min(int((before + load / 2) * scale), parts - 1)
             for edge in range(first, last):
                 edge_parts[edge] = part

@@ -32,7 +32,7 @@ class Stream(NamedTuple):
 
 
 def stream_of(graph: Graph, parts: int, seed: int, imbalance: float) -> Stream:
-    """Shuffled: in breadth-first or sorted order these methods fill one part after another."""
+    """Shuffled: in breadth-first or sorted order these methods can fill the parts in turn."""
     order = np.random.default_rng(seed).permutation(len(graph.targets))
     sources = edge_sources(graph)[order].astype(np.int64)
     targets = graph.targets[order] + np.int64(graph.sizes[0] if graph.bipartite else 0)

@@ -208,6 +208,14 @@ def test_the_seed_decides_the_partition(name):
     assert not np.array_equal(first, other)
 
 
+def test_mtkahypar_is_repeatable_and_balanced_with_many_parts():
+    graph = shuffled_grid(50)
+    placed = place_edges(graph, 350, "hypergraph")
+    assert np.array_equal(placed, place_edges(graph, 350, "hypergraph"))
+    assert np.bincount(placed).max() <= 1.03 * len(placed) / 350
+    assert mirrors(graph, placed) < 0.5 * mirrors(graph, place_edges(graph, 350, "bicut"))
+
+
 CHAIN = [[v, v + 1] for v in range(199)]
 #: Each with the imbalance that 5 parts allow.
 ODD_GRAPHS = {
@@ -221,6 +229,7 @@ ODD_GRAPHS = {
     "star": (vx.Graph(np.zeros(500, int), np.arange(1, 501)), 0.03),
     "only weights of zero": (hypergraph_of(CHAIN, [0] * 200, [0] * 199), 0.03),
     "one weight above zero": (hypergraph_of(CHAIN, [1] + [0] * 199), 4),
+    "weights that cannot be shared evenly": (hypergraph_of(CHAIN, [900] * 12 + [0] * 188), 0.25),
     "huge weights": (hypergraph_of(CHAIN, [2**31 - 1] * 200, [2**31 - 1] * 199), 0.03),
     "a heavy loner": (hypergraph_of([pair * 2 for pair in CHAIN], [1] * 200 + [50]), 0.03),
 }

@@ -65,7 +65,6 @@ def partition(as_json: bool, quiet: bool, **options: Any) -> int:
         with Display(quiet) as display:
             summary = Job(**options).run(display.announce)
     except KeyboardInterrupt:
-        click.echo("interrupted", err=True)
         if as_json:
             click.echo(json.dumps({"status": "interrupted"}))
         raise
