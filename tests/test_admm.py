@@ -193,3 +193,8 @@ def test_a_light_term_moves_what_a_heavy_one_leaves_free(kind):
     solution = solve(problem)
     assert solution.status == "converged"
     assert solution.values[0] == pytest.approx(0.3, abs=1e-4)
+
+
+def test_a_fixed_number_of_iterations_cannot_pass_for_convergence():
+    with pytest.raises(InputError, match="use max_iter"):
+        solve(HingeProblem(1), iterations=3)

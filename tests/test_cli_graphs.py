@@ -114,3 +114,14 @@ def test_a_negative_weight_is_refused_by_line(tmp_path):
     process = cli("run", "sssp", tmp_path / "g.txt", "--source", 1)
     assert process.returncode == 2
     assert "g.txt:2:" in process.stderr
+
+
+def test_a_saved_partition_sets_the_workers_and_fits_only_its_graph(tmp_path):
+    saved, other = tmp_path / "saved", tmp_path / "other.txt"
+    other.write_text("1 2\n")
+    assert cli("partition", FRIENDS, "--parts", 3, "--out", saved).returncode == 0
+    assert (
+        json.loads(cli("run", "wcc", FRIENDS, "--partitioner", saved, "--json").stdout)["workers"]
+        == 3
+    )
+    assert cli("run", "wcc", other, "--partitioner", saved).returncode == 2

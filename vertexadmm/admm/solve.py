@@ -58,6 +58,9 @@ def solve(
         raise InputError(f"tol must be above 0 and below 1, not {tol}")
     if convergence not in ("local", "global"):
         raise InputError(f"convergence is 'local' or 'global', not {convergence!r}")
+    for name in ("iterations", "sources"):  # either would end in "converged" unchecked
+        if settings.get(name) is not None:
+            raise InputError(f"ADMM takes no {name}; to stop early, use max_iter")
     start = np.asarray(start, float)
     if not ((start >= 0) & (start <= 1)).all():
         raise InputError("start must lie between 0 and 1")

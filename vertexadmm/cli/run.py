@@ -11,6 +11,7 @@ import click
 from .. import plugins
 from ..engine.run import MAX_WORKERS
 from ..errors import InputError
+from ..partitioning import check_partitioner
 from ..processes.crew import Crew
 from .command import Invocation, Outcome
 from .display import Display, say
@@ -38,7 +39,11 @@ class _Number(click.FloatRange):
     metavar="N",
     help="Worker processes.  [default: to suit the graph and the cores]",
 )
-@click.option("--partitioner", metavar="NAME", help="auto (the default), ranges or metis.")
+@click.option(
+    "--partitioner",
+    metavar="NAME",
+    help="auto (the default), another name, your FILE.py, or a saved partition.",
+)
 @click.option("--out", type=click.Path(path_type=Path), help="Where to write the results.")
 @click.option("--json", "as_json", is_flag=True, help="Print a summary as one JSON object.")
 @click.option("--quiet", is_flag=True, help="Show only warnings and errors.")
@@ -73,7 +78,7 @@ def run(context: click.Context, /, words: tuple[str, ...], **options: Any) -> in
         if options[option]:
             raise InputError(f"--{option}: {feature} are not supported yet")
     if options["partitioner"]:
-        plugins.check("partitioner", options["partitioner"])
+        check_partitioner(options["partitioner"])
 
     try:
         summary = summarise(_invoke(context, name or _DEFAULT_PROGRAM, arguments, options))

@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, ProgramError
 from ..graph import Graph
-from ..partitioning import Partitioner, place_edges
+from ..partitioning import Choice, parts_of, place_edges
 from ..processes.crew import Crew
 from ..processes.team import usable_cores
 from ..program import Program
@@ -38,8 +38,8 @@ class Settings(TypedDict, total=False):
 
     #: The number of processes; by default, what suits the graph and the cores.
     workers: int | None
-    #: A partitioner's name, or a function from a graph and a number of parts to each edge's part.
-    partitioner: str | Partitioner | None
+    #: A name, a function, `FILE.py`, or a saved partition, which also sets the workers.
+    partitioner: Choice | None
     #: The ids of the vertices that start awake; by default, all do.
     sources: Iterable[Any] | None
     #: Stop after this many iterations with the status "converged".
@@ -70,7 +70,12 @@ def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
     varying, uniform = first_values(program, layout, graph, sources)
     program._first_values = {}
     suitable = min(usable_cores(), len(graph.targets) // _EDGES_PER_WORKER, MAX_WORKERS)
-    workers = settings.get("workers") or max(1, suitable * compiled)
+    partitioner = settings.get("partitioner") or "auto"
+    workers = settings.get("workers") or parts_of(partitioner) or max(1, suitable * compiled)
+    if workers > MAX_WORKERS:
+        raise InputError(
+            f"a run has at most {MAX_WORKERS} workers, not {workers}", str(partitioner)
+        )
 
     def hear(news: dict[str, float]) -> None:
         if not news:
@@ -79,7 +84,7 @@ def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
             progress(news)
 
     with Crew.hire() if workers > 1 else contextlib.nullcontext() as crew:
-        edge_parts = place_edges(graph, workers, settings.get("partitioner") or "auto")
+        edge_parts = place_edges(graph, workers, partitioner)
         cut = VertexCut(graph, edge_parts, workers, _kinds(layout, varying))
         plan = plan_for(layout, fuse=graph.bipartite and cut.sources_whole)
         sharder = Sharder(cut, layout, varying)
