@@ -4,12 +4,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from conftest import EXAMPLE, cli
-from vertexadmm.programs.psl.config import read_config
-from vertexadmm.programs.psl.inference import GroundModel
 
 import vertexadmm as vx
 from vertexadmm import plugins
-from vertexadmm.admm import solve
 from vertexadmm.partition_quality import measure
 from vertexadmm.partitioning import place_edges
 
@@ -64,10 +61,12 @@ def test_compare_draws_every_method_and_the_users_own(hgr, tmp_path):
 def test_a_saved_partition_of_a_model_is_the_one_that_runs(tmp_path):
     saved = tmp_path / "model.parts"
     summary = partition(EXAMPLE, "--parts", 2, "--method", "bicut", "--out", saved)
-    solution = solve(GroundModel(read_config(EXAMPLE)).problem, workers=2, partitioner=str(saved))
-    assert solution.status == "converged"
-    assert solution.replication_factor == pytest.approx(summary["replication_factor"])
-    assert solution.replication_factor > 1
+    run = json.loads(cli("run", "psl", EXAMPLE, "--partitioner", saved, "--json").stdout)
+    assert (run["status"], run["workers"]) == ("converged", 2)
+    assert run["replication_factor"] == pytest.approx(summary["replication_factor"])
+    refused = cli("run", "--partitioner", saved)
+    assert refused.returncode == 2
+    assert "model.parts: this partition is of another graph" in refused.stderr
 
 
 def test_a_bipartite_graphs_partition_also_serves_programs_without_sides(tmp_path):
