@@ -1,3 +1,4 @@
+import importlib
 import math
 import os
 import subprocess
@@ -151,3 +152,34 @@ def test_base_methods_helpers_and_class_constants_compile_and_never_go_stale(mon
     assert vx.run(Child(), graph)["value"].tolist() == [7, 4, 4]
     monkeypatch.setattr(Limits, "SHIFT", 2)
     assert vx.run(Child(factor=10), graph)["value"].tolist() == [22, 12, 12]
+
+
+MODULE = """
+import numba
+import vertexadmm as vx
+
+@numba.vectorize
+def scale(x):
+    return x * {}
+
+class Scaled(vx.Program):
+    {}
+    value = vx.VertexField(initial=1)
+
+    def apply(self, v):
+        self.value[v] = scale(self.value[v])
+"""
+
+
+def test_workers_run_the_program_in_memory_and_not_its_edited_file(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    file, graph = tmp_path / "edited.py", vx.Graph([0, 2], [1, 3])
+    file.write_text(MODULE.format(2, ""))
+    module = importlib.import_module("edited")
+    file.write_text(MODULE.format(3, "added = vx.VertexField()"))
+    for compiled in (True, False):
+        assert vx.run(module.Scaled(), graph, workers=2, compiled=compiled)["value"][0] == 2
+    file.write_text(MODULE.format(5, ""))
+    assert vx.run(importlib.reload(module).Scaled(), graph)["value"][0] == 5
+    del sys.modules["edited"]

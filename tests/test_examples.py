@@ -33,14 +33,20 @@ def test_belief_propagation_is_exact_on_a_tree_and_close_with_loops(placement, l
 
 
 @placements
-def test_alternating_least_squares_recovers_hidden_ratings(placement):
-    rng = np.random.default_rng(0)
+def test_alternating_least_squares_follows_numpy_and_recovers_hidden_ratings(placement):
+    rng = np.random.default_rng(1)  # from some starts the method itself stalls
     ratings = rng.normal(size=(40, 3)) @ rng.normal(size=(3, 30))
-    users, items = np.nonzero(rng.random(ratings.shape) < 0.6)
-    graph = vx.Graph(users, items, ratings.shape, weights=ratings[users, items])
-    program = example("alternating_least_squares")["AlternatingLeastSquares"](regularisation=0.05)
-    result = vx.run(program, graph, iterations=40, **placement)
-    assert result["taste"] @ result["traits"].T == pytest.approx(ratings, abs=0.1)
+    seen = rng.random(ratings.shape) < 0.6
+    graph = vx.Graph(*np.nonzero(seen), ratings.shape, weights=ratings[seen])
+    program = example("alternating_least_squares")["AlternatingLeastSquares"](regularisation=1e-6)
+
+    start, first = (vx.run(program, graph, iterations=n, **placement) for n in (0, 1))
+    best = [
+        np.linalg.lstsq(start["traits"][s], r[s])[0] for r, s in zip(ratings, seen, strict=True)
+    ]
+    assert first["taste"] == pytest.approx(np.array(best), abs=1e-4)
+    last = vx.run(program, graph, iterations=40, **placement)
+    assert last["taste"] @ last["traits"].T == pytest.approx(ratings, abs=1e-3)
 
 
 @pytest.mark.parametrize("workers", [1, 2])

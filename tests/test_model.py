@@ -255,3 +255,70 @@ print(vx.run(Double(), vx.Graph([0, 2], [1, 3]), workers=2, compiled=False)["val
         [sys.executable, "-i", "-q"], input=typed, capture_output=True, text=True
     )
     assert process.stdout.splitlines() == ["[0. 2. 4. 6.] {'seen': 2}", *["[0. 3. 6. 9.]"] * 2]
+
+
+class PassesThrough(Tokens):
+    def apply(self, v):
+        return super().apply(v)
+
+    def scatter(self, v, edge, other, count):
+        Tokens.scatter(self, v, edge, other, count)
+
+
+def test_a_parents_methods_count_as_ones_own():
+    settings = {"sources": [0, 3], "iterations": 3, "compiled": False}
+    inherited = vx.run(PassesThrough(), GRAPH, **settings, **CUT)
+    assert np.array_equal(inherited["arrivals"], vx.run(Tokens(), GRAPH, **settings)["arrivals"])
+    with pytest.raises(vx.ProgramError, match=r"write Base\.method"):
+        vx.run(PassesThrough(), GRAPH)
+
+
+class Corners(vx.Program):
+    """Where plain Python, numpy and compiled code would each go their own way."""
+
+    small = vx.VertexField(np.float32)
+    count = vx.VertexField(int)
+    least = vx.VertexField()
+    last = vx.VertexField("vertex")
+    writer = vx.EdgeField(int)
+    zero, combine, scatters = 0.0, "min", "all"
+
+    def __init__(self):
+        self.small = np.full(SIZE, 0.1)
+
+    def gather(self, v, edge, other):
+        return self.weight[edge] if self.weight[edge] > 5 else 9, -self.number[other]
+
+    def apply(self, v, total):
+        self.count[v] = (self.small[v] > 0.1) + (1 / self.zero > 5) + (self.degree[v] >= 0)
+        self.least[v], self.last[v] = total[0], -total[1]
+
+    def scatter(self, v, edge, other, outcome):
+        self.writer[edge] = self.number[v]
+        if self.count[v] > 3:
+            return True
+
+
+@modes
+def test_corners_of_the_model_agree_in_every_mode(mode):
+    result = vx.run(Corners(), GRAPH, **mode)
+    assert result["count"].tolist() == [3] * SIZE
+    least = [
+        min((6 if e % 7 == 6 else 9 for e in incoming(v)), default=np.inf) for v in range(SIZE)
+    ]
+    assert result["least"].tolist() == least
+    assert result["last"].tolist() == [max(SOURCES[incoming(v)], default=None) for v in range(SIZE)]
+    assert np.array_equal(result["writer"], TARGETS)
+
+
+class Counts(vx.Program):
+    seen = 0
+
+    def apply(self, v):
+        self.seen += 1
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_method_cannot_assign_to_self(compiled):
+    with pytest.raises(vx.ProgramError, match="cannot assign to self"):
+        vx.run(Counts(), GRAPH, compiled=compiled)

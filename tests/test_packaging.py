@@ -1,9 +1,11 @@
+import ast
 import json
 import re
 import shutil
 import subprocess
 import sys
 import zipfile
+from importlib.util import resolve_name
 
 from conftest import EXAMPLE, ROOT
 
@@ -47,8 +49,17 @@ def test_the_wheel_holds_every_module_and_runs_the_main_job(tmp_path):
     assert json.loads(process.stdout)["status"] == "converged"
 
 
+def imported_modules(file):
+    package = ".".join(file.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
 def test_the_core_imports_neither_partitioners_nor_programs():
-    pattern = re.compile(r"^\s*(from|import) (vertexadmm|\.+)\.?(partition|programs)\b", re.M)
-    assert not [
-        file for file in (ROOT / "vertexadmm").rglob("*.py") if pattern.search(file.read_text())
-    ]
+    modules = {m for file in (ROOT / "vertexadmm").rglob("*.py") for m in imported_modules(file)}
+    assert "vertexadmm.graph.Graph" in modules
+    assert not [m for m in modules if re.match(r"(vertexadmm\.)?(partition|programs)\b", m)]

@@ -26,12 +26,20 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         "status": result.status,
         "iterations": result.iterations,
         "vertex_updates": result.vertex_updates,
-        **{name: value if math.isfinite(value) else None for name, value in figures.items()},
+        **{name: _plain(value) for name, value in figures.items()},
         "workers": result.workers,
         "replication_factor": result.replication_factor,
         "compilations": Spent.compilations,
         "seconds": {phase: round(spent, 4) for phase, spent in seconds.items()},
     }
+
+
+def _plain(value: Any) -> Any:
+    """A report may hold anything, and JSON holds little."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
 
 
 def describe(summary: dict[str, Any]) -> str:

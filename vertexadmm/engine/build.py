@@ -75,6 +75,7 @@ class _Builder:
             wakes_neighbours=typed.wakes_neighbours,
             signalled_sides=tuple(sorted(signalled)),
             scatter_aggregates=bool(scatter.aggregators),
+            scatter_writes=bool(scatter.writes),
             aggregators=tuple(sorted({name for s in scopes for name in s.aggregators})),
             parameters=tuple(sorted({name for s in scopes for name in s.parameters})),
             total_bytes=0 if fused else total_column(typed).stride,

@@ -55,14 +55,20 @@ class CompiledSuperstep(Superstep):
             stages += [Call(code["fused"], *sets, shard.groups, shard.offsets, shard.targets)]
         if "gather" in code:
             stages += [self._run_mirrors] if step.visits_all else self._to_mirrors("activation")
-            stages += [Call(code["gather"], *sets[:2], *state.adjacency(step.gathers, "gather"))]
+            edges = state.adjacency(step.gathers, state.walked(step.gathers, "gather"))
+            stages += [Call(code["gather"], *sets[:2], *edges)]
             stages += [self._merge_boxed_totals] * (plan.boxes_total and self.cut[step.side])
             stages += self._to_masters("totals", step.side, self.running)
         if "apply" in code:
             news = self._to_mirrors("news")
             stages += [Call(code["apply"], *sets), *self._boxes_to_mirrors(), *news]
         if "scatter" in code:
-            stages += [Call(code["scatter"], *sets, *state.adjacency(step.scatters, "scatter"))]
+            walks = [state.walked(step.scatters, "scatter")]
+            if all(walks[0]) and plan.scatter_writes:  # an edge's source writes, then its target
+                walks = [(True, False), (False, True)]
+            stages += [
+                Call(code["scatter"], *sets, *state.adjacency(step.scatters, w)) for w in walks
+            ]
         if plan.wakes_neighbours:
             stages += [self._neighbour_waker()]
         signals = [

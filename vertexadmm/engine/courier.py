@@ -46,7 +46,9 @@ class Courier:
 
     def exchange(self, letters: list[Any]) -> list[Any]:
         """Send each worker an object, and return the one from each."""
-        contents = [pickle.dumps(letter, protocol=5) for letter in letters]
+        import cloudpickle  # a Python step may send objects of the user's own classes
+
+        contents = [cloudpickle.dumps(letter) for letter in letters]
         pieces: list[list[bytes]] = [[] for _ in letters]
         room, sent, transport = mailbox_bytes(self._peers), 0, self._transport
         while True:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import ProgramError
 from ..fields import Side
 from ..graph import Graph
 from ..program import Program
@@ -40,11 +40,11 @@ def first_values(
             (size, *place.shape),
         ):
             wanted = f"one value or {size}" + (f", of shape {place.shape}" if place.shape else "")
-            raise InputError(f"{name} needs {wanted}, not {given.shape} of {given.dtype}")
+            raise ProgramError(f"{name} needs {wanted}, not {given.shape} of {given.dtype}")
         with np.errstate(invalid="ignore"):
             stored = given.astype(place.dtype, copy=False)
         if stored is not given and stored.dtype.kind != "f" and (stored != given).any():
-            raise InputError(f"{name} holds {place.dtype}, which cannot store the values given")
+            raise ProgramError(f"{name} holds {place.dtype}, which cannot store the values given")
         if stored.ndim > len(place.shape):
             varying[name] = np.ascontiguousarray(stored)
         else:
@@ -57,9 +57,12 @@ def _as_array(value: Any, name: str, layout: Layout, graph: Graph, size: int) ->
     if isinstance(value, Mapping) and place.space != EDGES:
         numbers = graph.numbers(list(value), side_name(graph, place.space))
         listed, initial = np.asarray(list(value.values())), np.asarray(layout.fields[name].initial)
+        if place.holds_vertices:
+            listed = graph.numbers(list(value.values()), side_name(graph, 1 - place.space))
+        if listed.dtype.kind not in "biuf" or listed.shape[1:] not in ((), place.shape):
+            raise ProgramError(f"{name} needs a value of shape {place.shape} for each id")
         whole = np.full((size, *place.shape), initial, np.result_type(listed, initial))
-        if len(numbers):
-            whole[numbers] = listed
+        whole[numbers] = listed.reshape(-1, *listed.shape[1:] or [1] * len(place.shape))
         return whole
     given = np.asarray(value)
     is_one_way = graph.undirected and given.ndim > len(place.shape) and len(given) < size

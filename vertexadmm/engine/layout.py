@@ -36,6 +36,8 @@ GIVEN_FIELDS = {
     "out_degree": int,
     "is_source": bool,
 }
+NO_ASSIGNING = "a method cannot assign to self; use a field or an aggregator"
+NO_STORING = "a vertex or an edge cannot be stored; use self.number[v]"
 _PARAMETER_KINDS = {"b": bool, "i": int, "u": int, "f": float}
 
 
@@ -54,6 +56,7 @@ class Place(NamedTuple):
     #: A list: the address holds a box (see `boxes`).
     is_list: bool
     is_given: bool
+    holds_vertices: bool
 
 
 class Layout:
@@ -185,6 +188,7 @@ class Layout:
                     is_signal=isinstance(field, Signal),
                     is_list=isinstance(field, ListField),
                     is_given=name in self._given,
+                    holds_vertices=field.holds_vertices,
                 )
         return places
 

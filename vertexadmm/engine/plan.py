@@ -17,6 +17,7 @@ class StepPlan(NamedTuple):
     #: The sides on which scatter may wake a mirror.
     signalled_sides: tuple[int, ...]
     scatter_aggregates: bool
+    scatter_writes: bool
     aggregators: tuple[str, ...]
     parameters: tuple[str, ...]
     #: The bytes that a vertex needs for its total and its outcome, and whether they are boxes.

@@ -1,6 +1,7 @@
 """A step that runs as plain Python, on the same shards, frontiers and transports."""
 
 import copy
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,6 +11,7 @@ from ..arrays import Array
 from ..fields import identity
 from ..program import Program
 from . import bitsets, boxes
+from .python_numbers import as_compiled
 from .python_views import COMBINE, Handle, Scope, add
 from .state import State
 from .steps import Step
@@ -54,10 +56,12 @@ class PythonSuperstep(Superstep):
             if is_cut:
                 self._signal_masters(side)
 
-    def _edges(self, v: int, phase: str) -> Iterator[tuple[Handle, Handle, Handle]]:
+    def _edges(
+        self, v: int, phase: str, ways: tuple[bool, bool] = (True, True)
+    ) -> Iterator[tuple[Handle, Handle, Handle]]:
         state, scope, shard = self.state, self._scope, self.state.shard
         directions = self.step.gathers if phase == "gather" else self.step.scatters
-        outward, inward = state.walked(directions, phase)
+        outward, inward = np.logical_and(state.walked(directions, phase), ways)
         pairs: list[tuple[int, int]] = []
         if outward:
             edges = range(shard.offsets[v], shard.offsets[v + 1])
@@ -77,7 +81,8 @@ class PythonSuperstep(Superstep):
         totals: dict[int, Any] = {}
         for v in replicas:
             for handles in self._edges(v, "gather"):
-                self._example = value = self._methods["gather"](*handles)
+                value = self._methods["gather"](*handles)
+                self._example = _wider(self._example, value)
                 self._include(totals, v, [value] if self.step.combine == "list" else value)
         if self.cut[side]:
             chosen = np.zeros_like(self.running)
@@ -94,6 +99,7 @@ class PythonSuperstep(Superstep):
         """Compiling infers the type of a total. Here it takes a call, on any edge of any worker."""
         if self.step.owner.empty is not None:
             return
+        needed |= self.step.combine == "list" and bool(self._example is None and self.running.any())
         if len(self.transport.outgoing) > 1:
             needed = any(self.courier.exchange([needed] * len(self.transport.outgoing)))
         if needed and self._example is None:
@@ -104,7 +110,7 @@ class PythonSuperstep(Superstep):
             self.state.floats[:] = totals
         if needed and len(self.transport.outgoing) > 1:
             examples = self.courier.exchange([self._example] * len(self.transport.outgoing))
-            self._example = next((example for example in examples if example is not None), None)
+            self._example = functools.reduce(_wider, examples)
 
     def _nothing(self, example: Any = None) -> Any:
         if self.step.combine == "list":
@@ -131,9 +137,15 @@ class PythonSuperstep(Superstep):
 
     def _finished(self, total: Any) -> Any:
         if self.step.combine != "list":
-            return total
-        items = np.array(sorted(total) or [0.0 if self._example is None else self._example])
-        return items[: len(total)].astype(np.float64 if items.dtype.kind == "f" else np.int64)
+            return as_compiled(total)
+        example = np.asarray(0.0 if self._example is None else self._example)
+        dtype = (
+            np.float64
+            if "f" in (example.dtype.kind, np.asarray(total or 0).dtype.kind)
+            else np.int64
+        )
+        items = np.array(total, dtype).reshape(-1, *example.shape)
+        return np.sort(items) if items.ndim == 1 else items[np.lexsort(items.T[::-1])]
 
     def _apply(self, v: int, totals: dict[int, Any] | None) -> Any:
         self._scope.phase = "apply"
@@ -170,9 +182,9 @@ class PythonSuperstep(Superstep):
 
     def _scatter(self, outcomes: dict[int, Any]) -> None:
         scatter = self._methods.get("scatter")
-        for v, outcome in outcomes.items():
-            if scatter or outcome:
-                for handles in self._edges(v, "scatter"):
+        for ways in ((True, False), (False, True)):  # an edge's source writes, then its target
+            for v, outcome in outcomes.items():
+                for handles in self._edges(v, "scatter", ways) if scatter or outcome else ():
                     if scatter is None or scatter(*handles, outcome):
                         self._scope.wake(self.step.other_side, handles[2].index)
 
@@ -196,6 +208,13 @@ class PythonSuperstep(Superstep):
                 state.fields[name][masters] = _ON_ARRAYS[how](state.fields[name][masters], values)
             for v in masters.tolist():
                 add(awake, v)
+
+
+def _wider(a: Any, b: Any) -> Any:
+    """Of two gathered values, the one whose type would hold both."""
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return tuple(_wider(*pair) for pair in zip(a, b, strict=True))
+    return b if a is None or isinstance(b, float | np.floating) else a
 
 
 def _combine(how: str, a: Any, b: Any) -> Any:

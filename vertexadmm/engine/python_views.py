@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import ProgramError
+from ..fields import as_parameter
 from ..program import Program
 from . import bitsets, boxes
-from .layout import GIVEN_FIELDS
+from .layout import GIVEN_FIELDS, NO_ASSIGNING, NO_STORING, parameter_value
+from .python_numbers import as_compiled
 from .state import State
 from .steps import Step
 
 COMBINE: dict[str, Callable[[Any, Any], Any]] = {"sum": operator.add, "min": min, "max": max}
-#: Compiled arithmetic widens what it reads.
-_WIDER: dict[str, Callable[[Any], Any]] = {"b": bool, "i": np.int64, "u": np.int64}
 
 
 class Handle:
@@ -49,8 +49,10 @@ class Scope:
     def __init__(self, step: Step, state: State, ids: list[Any] | None) -> None:
         self.step, self.state, self._ids = step, state, ids
         self.phase = "apply"
-        self.view = object.__new__(step.owner)
+        guard = {"__setattr__": lambda *assignment: self._refuse_assignment()}
+        self.view: Any = object.__new__(type(step.owner.__name__, (step.owner,), guard))
         layout = state.layout
+        self._parameters = [(n, k) for n, k in layout.parameters.items() if n in step.mentioned()]
         self._members: dict[str, object] = {
             **{n: _Field(self, n) for n in (*layout.fields, *GIVEN_FIELDS) if layout.has_field(n)},
             **{name: _Aggregator(state, name) for name in layout.aggregators},
@@ -60,6 +62,9 @@ class Scope:
     def refresh(self, program: Program) -> None:
         """Take over the program's parameters, and whatever else it holds."""
         vars(self.view).update(self._members | vars(program))
+        for name, kind in self._parameters:
+            value = as_parameter(name, kind, parameter_value(program, self.step, name))
+            vars(self.view)[name] = as_compiled(value)
 
     def describe(self, space: int, index: int) -> str:
         if space >= 0:
@@ -79,6 +84,9 @@ class Scope:
             (f.filename, f.lineno or 0) for f in traceback.extract_stack() if f.filename in files
         ]
         return self.step.failure(self.phase, str(cause), lines[-1] if lines else None)
+
+    def _refuse_assignment(self) -> None:
+        raise self.refusal(NO_ASSIGNING)
 
     def _wake(self, vertex: Handle, when: bool = True) -> None:
         if self.phase in ("gather", "combine"):
@@ -105,12 +113,15 @@ class _Field:
         if place.shape:
             value.flags.writeable = scope.state.layout.may_write(key, handle.role, scope.phase)
             return value
-        is_narrow = value.dtype.kind in _WIDER and place.dtype != "uint64"
-        return _WIDER[value.dtype.kind](value) if is_narrow else value
+        return as_compiled(value)
 
     def __setitem__(self, handle: Handle, value: Any) -> None:
         key, state = self._key(handle, writing=True), self._scope.state
         place = state.layout.places[key]
+        if isinstance(value, Handle):
+            raise self._scope.refusal(NO_STORING)
+        if place.holds_vertices and not place.shape and not place.is_list:
+            value = min(max(value, -(2**31)), 2**31 - 1)
         stored = np.asarray(value).astype(place.dtype)
         if place.is_list:
             boxes.write_list(state.fields[key][handle.index], stored)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, ProgramError
+from ..fields import EdgeField, VertexField
 from ..graph import Graph
 from ..partitioning import Choice, parts_of, place_edges
 from ..processes.crew import Crew
@@ -24,6 +25,7 @@ from .layout import Layout
 from .plan import Plan, plan_for
 from .result import Result
 from .sharding import Sharder
+from .steps import members_of
 from .transport import SharedMemory
 from .vertex_cut import VertexCut
 from .worker import Job, WorkerResult
@@ -93,6 +95,7 @@ def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
             compiled=compiled,
             has_sources=sources is not None,
             plan=plan,
+            slots=layout.slots,
             common=common_code(
                 plan.needs_courier or any(p.is_list for p in layout.places.values())
             ),
@@ -175,6 +178,9 @@ def _working_copy(program: Program) -> Program:
     """The run changes parameters and the hook's state; the caller's program stays as it was."""
     bare = copy.copy(program)
     values, bare._first_values = getattr(program, "_first_values", {}), {}
+    # A program's own __init__ may give a field its first values by assigning to it.
+    assigned = vars(bare).keys() & members_of(type(bare), (VertexField, EdgeField)).keys()
+    values = values | {name: vars(bare).pop(name) for name in assigned}
     working = copy.deepcopy(bare)
     working._first_values = values  # these can be large, and are only read
     return working

@@ -70,10 +70,12 @@ class State:
             return phase == "scatter", phase == "gather"
         return directions
 
-    def adjacency(self, directions: tuple[bool, bool], phase: str) -> tuple[Array, ...]:
-        """The edge arguments of a gather or scatter pass."""
+    def adjacency(
+        self, directions: tuple[bool, bool], kept: tuple[bool, bool]
+    ) -> tuple[Array, ...]:
+        """The edge arguments of a pass compiled for `directions`, which is to walk only `kept`."""
         offsets = [self.shard.offsets, self.in_offsets]
-        for way, walked in enumerate(self.walked(directions, phase)):
+        for way, walked in enumerate(kept):
             if directions[way] and not walked:
                 offsets[way] = np.zeros(len(offsets[way]), np.int32)
         return offsets[0], self.shard.targets, offsets[1], self.sources, self.in_edges

@@ -1,7 +1,7 @@
 """A program's steps, checked and in one form."""
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from types import FunctionType
 from typing import Any
@@ -45,8 +45,7 @@ class Step:
 
     def mentioned(self, phase: str | None = None) -> set[str]:
         """Every attribute name in the step's methods, or in those that one phase may call."""
-        methods = _reachable(self.methods, [self.phases[phase]]) if phase else self.methods
-        return {name for method in methods.values() for name in names_reached(method)}
+        return _names_from(self.owner, [self.phases[phase]] if phase else self.phases.values())
 
     def ingredients(self) -> tuple[object, ...]:
         """All that its compiled code depends on."""
@@ -85,7 +84,7 @@ def describe_step(owner: type[Program], bipartite: bool, compiled: bool) -> Step
         side=SIDES[owner.side],
         other_side=1 - SIDES[owner.side] if bipartite else 0,
         phases=phases,
-        methods=_reachable(methods, list(phases)),
+        methods=_reachable(owner, phases),
         gathers=directions(owner.gathers),
         scatters=directions(owner.scatters),
         combine=None if "combine" in methods else owner.combine,
@@ -108,7 +107,7 @@ def initial_steps(program: type[Program], steps: list[Step]) -> Iterator[Step]:
             initial = replace(
                 step,
                 phases={"apply": "init"},
-                methods=_reachable(methods, ["init"]),
+                methods=_reachable(step.owner, ["init"]),
                 scatters=_DIRECTIONS["none"],
                 visits_all=True,
             )
@@ -121,14 +120,26 @@ def members_of(owner: type, kinds: tuple[type, ...]) -> dict[str, Any]:
     return {name: value for name, value in members.items() if isinstance(value, kinds)}
 
 
-def _reachable(methods: dict[str, FunctionType], waiting: list[str]) -> dict[str, FunctionType]:
-    reached: dict[str, FunctionType] = {}
+def _reachable(owner: type, entries: Collection[str]) -> dict[str, FunctionType]:
+    methods = members_of(owner, (FunctionType,))
+    names = {*entries, *_names_from(owner, entries)} - {"wake", "between"}
+    return {name: methods[name] for name in sorted(names & methods.keys())}
+
+
+def _names_from(owner: type, entries: Collection[str]) -> set[str]:
+    """The names in these methods, and in every method and helper that they may call."""
+    names: set[str] = set()
+    waiting, seen = list(entries), {"wake", "between", *entries}
     while waiting:
         name = waiting.pop()
-        if name in methods and name not in reached and name not in ("wake", "between"):
-            reached[name] = methods[name]
-            waiting += sorted(names_reached(methods[name]))
-    return reached
+        for method in (vars(base)[name] for base in owner.__mro__ if name in vars(base)):
+            reached = names_reached(method) if isinstance(method, FunctionType) else set()
+            names |= reached
+            waiting += reached - seen
+            seen |= reached
+            if "super" not in reached:
+                break
+    return names
 
 
 def _check_arguments(step: Step) -> None:

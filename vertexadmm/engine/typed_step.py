@@ -9,7 +9,8 @@ import numba
 from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from .layout import Layout
+from ..native.compiler import jit
+from .layout import NO_ASSIGNING, Layout
 from .steps import Step
 from .value_types import as_stored, has_arrays, is_value, leaves, widened
 from .views import Handle, Scope, View
@@ -88,6 +89,8 @@ class TypedStep:
                 place = _first_use(undefined[1] or undefined[2], step) or place
             if "super" in step.mentioned(phase) and not scope.complaint:
                 cause = "compiled code has no super(); write Base.method(self, ...)"
+            if re.search(rf"lowering {scope.name}\.\w+ =|resolve setattr", text):
+                cause = NO_ASSIGNING
             raise step.failure(phase, cause, place) from None
         compiled = method.overloads[typed]
         if compiled.library.has_dynamic_globals:
@@ -102,11 +105,23 @@ class TypedStep:
         if result == types.none and phase in ("apply", "scatter"):
             return
         if phase == "scatter" or (phase == "apply" and "scatter" not in step.phases):
+            if not isinstance(getattr(result, "type", result), types.Boolean | types.Integer):
+                raise step.failure(
+                    phase, f"it must return a bool (to wake) or nothing, not {result}"
+                )
             if result != types.boolean:
-                cause = f"it must always return a bool (to wake), or always nothing; not {result}"
-                raise step.failure(phase, cause)
+                self.methods[phase] = _as_bool(method)
+                self.results[phase] = types.boolean
         elif not is_value(result):
             raise step.failure(phase, f"it must always return {_VALUES}; not {result}")
+
+
+def _as_bool(method: Any) -> Any:
+    def call(*arguments: Any) -> bool:
+        result = method(*arguments)
+        return False if result is None else bool(result != 0)
+
+    return jit(call)
 
 
 def _cause(text: str) -> str:

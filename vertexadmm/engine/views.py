@@ -26,7 +26,7 @@ from numba.extending import lower_builtin, lower_cast, models, overload_method, 
 
 from ..native.compiler import OPTIONS, Translator
 from .columns import FIRST_AGGREGATOR, FRAME, STAYS_AWAKE, WORD, Column, Emitter
-from .layout import Layout
+from .layout import NO_STORING, Layout
 from .steps import Step
 
 _numbers = itertools.count()
@@ -141,6 +141,9 @@ class _ViewAttributes(AttributeTemplate):
             return from_dtype(np.dtype(layout.parameters[name]))
         if name in layout.aggregators or layout.has_field(name):
             return Member(view.scope, name)
+        if name not in view.scope.methods and hasattr(view.scope.step.owner, name):
+            owner = view.scope.step.owner.__name__
+            view.scope.refuse(f"compiled code reaches this as {owner}.{name}, not as self.{name}")
         if name not in view.scope.methods:
             view.scope.refuse(f"self.{name} is not a field, a number, an aggregator or a method")
         return None
@@ -197,6 +200,8 @@ class _Write(AbstractTemplate):
             return None
         scope, name = member.scope, member.member
         _, column = scope.field(name, index, writing=True)
+        if isinstance(value, Handle):
+            scope.refuse(NO_STORING)
         if column.shape and isinstance(value, (*_SCALARS, types.Array, types.UniTuple, types.List)):
             return signature(types.none, member, index, types.unliteral(value))
         is_vector = isinstance(value, types.List) or getattr(value, "ndim", 0) == 1
@@ -204,7 +209,8 @@ class _Write(AbstractTemplate):
             return signature(types.none, member, index, value)
         if column.boxed or not isinstance(value, _SCALARS):
             scope.refuse(f"{name} holds {column.value_type}, not {value}")
-        return signature(types.none, member, index, column.value_type)
+        is_number = scope.layout.places[name].holds_vertices
+        return signature(types.none, member, index, types.int64 if is_number else column.value_type)
 
 
 @infer_global(operator.eq)
@@ -267,6 +273,11 @@ def _write(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         )
         code.write(column, place, items)
         context.nrt.decref(builder, stored, items)
+    elif member.scope.layout.places[key].holds_vertices:
+        # The total of no edges must stay "no vertex" in 32 bits, and not wrap round to one.
+        value = code.combine("max", types.int64, value, WORD(-(2**31)))
+        value = code.combine("min", types.int64, value, WORD(2**31 - 1))
+        code.write(column, place, builder.trunc(value, ir.IntType(32)))
     else:
         code.write(column, place, value)
     return context.get_dummy_value()

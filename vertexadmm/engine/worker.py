@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..arrays import Array
 from ..errors import ProgramError
+from ..fields import identity
 from ..native.machine_code import Call, MachineCode, link
 from ..processes.team import Team
 from ..program import Program, Run
@@ -41,6 +44,8 @@ class Job:
     #: Whether only the sources start awake.
     has_sources: bool
     plan: Plan
+    #: The `Layout.slots` that the plan was compiled for.
+    slots: dict[str, int]
     common: dict[str, MachineCode]
     #: First values of the fields that start the same everywhere.
     uniform_values: dict[str, Any]
@@ -57,6 +62,8 @@ class Job:
 
     def prepare(self) -> None:
         """Link the code once, before the workers are forked."""
+        if self.layout().slots != self.slots:
+            raise ProgramError("its file has changed since it was imported")
         for codes in (self.common, *(step.code for step in self.plan.steps if step)):
             for code in codes.values():
                 link(code)
@@ -109,6 +116,8 @@ class Worker:
         run, told = Run(job.sizes), time.monotonic()
         deadline, (last_iteration, last_status) = told + job.time_limit, job.last_iteration
         expired, updates, visited = False, 0, [0] * len(job.sizes)
+        for name, how in self._layout.aggregators.items():
+            run.totals[name] = identity(how, np.dtype(float))
         tell({})
         if job.has_sources:
             self._state.wake_only_sources()

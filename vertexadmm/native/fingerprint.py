@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import uuid
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -44,6 +45,11 @@ def _describe(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Itera
         yield repr(dict(value.__members__))
     elif isinstance(value, type):
         yield f"{value.__name__} {getattr(value, '_fields', '')}"
+    elif hasattr(value, "__wrapped__"):  # by numba.vectorize, for one
+        yield f"{type(value).__name__} {getattr(value, '_frozen', False) and value.types}"
+        yield from _describe(value.__wrapped__, names, seen)
+    elif re.match(r"numba\.(?!core\.types)", type(value).__module__):
+        yield uuid.uuid4().hex  # code that we cannot see into is never taken from the cache
     else:
         # An address would miss the cache in every process, and such an object never compiles.
         yield re.sub(" at 0x[0-9a-f]+>", ">", repr(value))

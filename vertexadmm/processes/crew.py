@@ -99,9 +99,9 @@ class Crew:
         hear: Callable[[Any], None] = lambda news: None,
     ) -> list[Any]:
         """Call `task(input, team)` in a process for each input, and return the results."""
-        import dill
+        from .pickling import pickle_task
 
-        order = self.ship((dill.dumps(task, recurse=True), inputs, shared_bytes, sys.path))
+        order = self.ship((pickle_task(task), inputs, shared_bytes, sys.path))
         self._has_order = True
         with contextlib.suppress(BrokenPipeError):  # the launcher's death is reported below
             os.write(self._lifeline, msgpack.packb(order))

@@ -2,12 +2,12 @@
 
 import gc
 import os
+import pickle
 import sys
 import threading
 import traceback
 from typing import Any, NoReturn
 
-import dill
 import msgpack
 import multiprocess
 from multiprocess.connection import wait
@@ -26,8 +26,13 @@ def main(lifeline: int, reports: int, depot: int) -> NoReturn:
     if order is None:
         os._exit(0)
     pickled_task, inputs, shared_bytes, sys.path[:] = parcels.unpack(depot, order)
-    task = dill.loads(pickled_task)
-    getattr(task, "prepare", lambda: None)()
+    try:
+        task = pickle.loads(pickled_task)
+        getattr(task, "prepare", lambda: None)()
+    except Exception as error:
+        cause = f"the workers cannot load the program: {error}"
+        os.write(reports, msgpack.packb(("refused", 0, cause[:2000])))
+        os._exit(0)
     team = Team(context, len(inputs), shared_bytes, reports)
     gc.freeze()  # or the collector would touch, and so copy, every inherited page
 
