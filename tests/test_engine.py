@@ -261,7 +261,7 @@ def test_graphs_smaller_than_the_team(edges, labels, workers):
         (lambda: vx.Graph([0], [5], 3), "not one of the 3"),
         (lambda: vx.Graph.from_adjacency([0, 2, 1], [0]), "offsets"),
         (lambda: Components(colour=1), "no field or parameter"),
-        (lambda: vx.run(Components(label=[1, 2, 3]), vx.Graph([0], [1])), "one number or 2"),
+        (lambda: vx.run(Components(label=[1, 2, 3]), vx.Graph([0], [1])), "one value or 2"),
         (lambda: vx.run(Components(label=[0.5, 1]), vx.Graph([0], [1])), "cannot store"),
         (lambda: vx.run(Components(), vx.Graph([0], [1]), workers=0), "workers"),
         (lambda: vx.run(Components(), vx.Graph([0], [1]), partitioner="best"), "no partitioner"),
