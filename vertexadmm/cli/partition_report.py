@@ -36,7 +36,7 @@ def check_plot(path: Path) -> None:
     if path.suffix.lower() not in _PLOT_ENDINGS:
         raise InputError(f"a plot's name must end in one of {', '.join(_PLOT_ENDINGS)}", path)
     if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("--plot needs matplotlib: pip install 'vertexadmm[plot]'")
+        raise InputError("--plot needs matplotlib: pip install matplotlib")
 
 
 def draw(summary: dict[str, Any], source: str, path: Path) -> bytes:
