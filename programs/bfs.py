@@ -11,13 +11,9 @@ class BreadthFirstSearch(vx.Program):
     """`hops` from the nearest of the run's `sources`. Unreachable is 2**63 - 1."""
 
     hops = vx.VertexField(int, initial=UNREACHABLE)
-    level = vx.Parameter(0)
 
     def apply(self, v: Any) -> Any:
         is_new = self.hops[v] == UNREACHABLE
         if is_new:
-            self.hops[v] = self.level
+            self.hops[v] = self.iteration
         return is_new
-
-    def between(self, run: vx.Run) -> None:
-        self.level = run.iteration

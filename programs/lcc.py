@@ -1,39 +1,40 @@
 """Local clustering coefficients: of the edges that could join a vertex's neighbours, the share
 that exist. Neighbours count once, in either direction; loops and repeated edges add nothing.
+
+Each edge is listed at its end of lower degree, so with m edges no list is longer than √(2m).
+A vertex counts the edges in its neighbours' lists that lead to another of its neighbours.
 """
 
 from typing import Any
 
-import numpy as np
-
 import vertexadmm as vx
 
-
-def distinct(numbers: Any, own: int) -> Any:
-    """A sorted list without its repeats, and without the vertex itself."""
-    keep = numbers != own
-    keep[1:] &= numbers[1:] != numbers[:-1]
-    return numbers[keep]
+NOBODY = -1
 
 
-def count_common(a: Any, b: Any) -> int:
-    """Searching the longer list keeps hubs cheap."""
-    short, long = (a, b) if len(a) < len(b) else (b, a)
-    count = 0
-    for number in short:
-        place = np.searchsorted(long, number)
-        count += place < len(long) and long[place] == number
-    return count
+def distinct(numbers: Any) -> Any:
+    """A sorted list without its repeats, and without NOBODY."""
+    count, previous = 0, NOBODY
+    for place in range(len(numbers)):
+        number = numbers[count] = numbers[place]
+        count, previous = count + (number != previous), number
+    return numbers[:count]
 
 
 class Fields(vx.Program):
-    neighbours = vx.ListField(np.int32)
-    successors = vx.ListField(np.int32)
+    neighbours = vx.ListField("vertex")
+    higher_targets = vx.ListField("vertex")
+    higher_sources = vx.ListField("vertex")
     coefficient = vx.VertexField(float)
+    is_undirected = vx.Parameter(False)
     combine, visits_all = "list", True
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
-        return self.number[other]
+        own, theirs = (
+            self.degree[v] << 32 | self.number[v],
+            self.degree[other] << 32 | self.number[other],
+        )
+        return self.number[other] if theirs > own else NOBODY
 
 
 class ListNeighbours(Fields):
@@ -41,17 +42,27 @@ class ListNeighbours(Fields):
 
     gathers = "all"
 
+    def gather(self, v: Any, edge: Any, other: Any) -> Any:
+        return NOBODY if other == v else self.number[other]
+
     def apply(self, v: Any, numbers: Any) -> None:
-        self.neighbours[v] = distinct(numbers, self.number[v])
+        self.neighbours[v] = distinct(numbers)
 
 
-class ListSuccessors(Fields):
-    """List the targets of each vertex's edges."""
+class ListTargets(Fields):
+    """List the edges that lead to a higher degree."""
 
     gathers = "out"
 
     def apply(self, v: Any, numbers: Any) -> None:
-        self.successors[v] = distinct(numbers, self.number[v])
+        self.higher_targets[v] = distinct(numbers)
+
+
+class ListSources(Fields):
+    """List the edges that come from a higher degree."""
+
+    def apply(self, v: Any, numbers: Any) -> None:
+        self.higher_sources[v] = distinct(numbers)
 
 
 class CountEdges(Fields):
@@ -60,23 +71,31 @@ class CountEdges(Fields):
     gathers = "all"
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
-        return self.number[other], count_common(self.successors[other], self.neighbours[v])
+        edges = self.neighbours.count_common(v, self.higher_targets[other])
+        edges += (
+            edges
+            if self.is_undirected
+            else self.neighbours.count_common(v, self.higher_sources[other])
+        )
+        return NOBODY if other == v else self.number[other] << 32 | edges
 
     def apply(self, v: Any, counts: Any) -> None:
-        edges, previous, size = 0, -1, len(self.neighbours[v])
-        for k in range(len(counts)):
-            number, count = counts[k]
-            edges += count * (number != previous and number != self.number[v])
-            previous = number
+        edges, size = 0, 0
+        for count in distinct(counts):  # a neighbour with several edges gave the same each time
+            edges, size = edges + (count & 0xFFFFFFFF), size + 1
         self.coefficient[v] = edges / (size * (size - 1)) if size > 1 else 0.0
 
 
 class Clustering(Fields):
     """The local clustering `coefficient` of each vertex."""
 
-    steps = (ListNeighbours, ListSuccessors, CountEdges)
+    steps = (ListNeighbours, ListTargets, CountEdges)
+    extra_steps = (ListSources,)
     outputs = ("coefficient",)
 
     def between(self, run: vx.Run) -> None:
+        self.is_undirected = run.undirected
         if run.iteration:
             run.stop()
+        elif run.step is ListTargets and not run.undirected:
+            run.then(ListSources)

@@ -11,6 +11,7 @@ class ShortestPaths(vx.Program):
 
     distance = vx.VertexField(float, initial=math.inf)
     offer = vx.Signal(float, combine="min", beside=distance)
+    priority = "offer"
 
     def apply(self, v: Any) -> None:
         self.distance[v] = 0.0 if self.is_source[v] else min(self.distance[v], self.offer[v])

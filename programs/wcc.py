@@ -9,7 +9,7 @@ class Components(vx.Program):
     """Each vertex's weakly connected `component`, named by the smallest id in it."""
 
     component = vx.VertexField("vertex")
-    offer = vx.Signal("vertex", combine="min", beside=component)
+    offer = vx.Signal("vertex", combine="min", beside=component, transitive=True)
     scatters = "all"
 
     def init(self, v: Any) -> None:

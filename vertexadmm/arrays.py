@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .native.kernel import kernel
+from .native.kernel import kernel, unsigned
+from .native.parallel import over_items
 
 Array = NDArray[Any]
 
@@ -49,23 +50,28 @@ def transpose(
 
 def take(values: Array, indices: Array) -> Array:
     """Return `values[indices]` without first widening the indices, as numpy would."""
-    if values.ndim > 1:
+    if values.ndim > 1 or values.dtype.kind not in "biuf" or values.strides[0] < values.itemsize:
         return values.take(indices, axis=0)
-    values = np.ascontiguousarray(values)
     taken = np.empty(len(indices), values.dtype)
-    if values.itemsize == 8:
-        _take(values.view(np.int64), indices, taken.view(np.int64))
-    elif values.itemsize == 4:
-        _take(values.view(np.int32), indices, taken.view(np.int32))
-    else:
-        np.take(values, indices, out=taken, mode="clip")
+    items, stride = strided(values.copy() if values.strides[0] % values.itemsize else values)
+    bits = f"i{values.itemsize}"  # one kernel serves all types of a size
+    over_items(_take, len(indices), items.view(bits), stride, indices, taken.view(bits))
     return taken
 
 
-def inverse(order: Array) -> Array:
-    """Each item's place in `order`, which is a permutation."""
-    places = np.empty(len(order), np.int32)
-    places[order] = np.arange(len(order), dtype=np.int32)
+def strided(values: Array) -> tuple[Array, int]:
+    """For a kernel: a vector that is a column of a table as contiguous items, and its stride."""
+    if values.flags.c_contiguous:
+        return values, 1
+    stride = values.strides[0] // values.itemsize
+    length = (len(values) - 1) * stride + 1
+    return np.lib.stride_tricks.as_strided(values, (length,), (values.itemsize,)), stride
+
+
+def inverse(order: Array, size: int | None = None) -> Array:
+    """Each item's place in `order`, which lists distinct items below `size` or is a permutation."""
+    places = np.empty(len(order) if size is None else size, np.int32)
+    _invert(np.ascontiguousarray(order, np.int32), places)
     return places
 
 
@@ -98,9 +104,15 @@ def _transpose(offsets: Array, targets: Array, starts: Array, sources: Array, ed
 
 
 @kernel
-def _take(values: Array, indices: Array, taken: Array) -> None:
-    for place in range(len(indices)):
-        taken[place] = values[indices[place]]
+def _take(start: int, stop: int, values: Array, stride: int, indices: Array, taken: Array) -> None:
+    for place in range(start, stop):
+        taken[unsigned(place)] = values[indices[unsigned(place)] * stride]
+
+
+@kernel
+def _invert(order: Array, places: Array) -> None:
+    for place in range(len(order)):
+        places[unsigned(order[place])] = place
 
 
 def starts_of(lengths: Array) -> Array:

@@ -98,6 +98,17 @@ class ListField(Field):
     def __init__(self, dtype: DTypeLike = int, *, side: Side | None = None) -> None:
         super().__init__(dtype, 0, side)
 
+    def count_common(self, vertex: Any, items: Any) -> int:
+        """In gather or scatter: how many of `items` are in a vertex's list of dtype "vertex".
+
+        While `vertex` stays the same, a call takes time for `items` alone. Neither needs sorting.
+
+        Args:
+            vertex: `v` or `other`.
+            items: A vector of vertex numbers. One that is repeated counts each time.
+        """
+        raise TypeError(ONLY_IN_METHODS)
+
 
 class RaggedField(Field):
     """A run of numbers for each vertex or edge, all in one vector. Only batch steps reach it.
@@ -157,7 +168,23 @@ class Signal(CachedGather):
         combine: "sum", "min" or "max".
         side: "left" or "right", in a bipartite graph.
         beside: A field to share a cache line with, usually the one that neighbours read.
+        transitive: The sends of a superstep connect vertices into sets, whichever way they went.
+            All members of a set, senders too, get its "min" or "max" and are woken.
     """
+
+    def __init__(
+        self,
+        dtype: DTypeLike = float,
+        *,
+        combine: Combiner = "sum",
+        side: Side | None = None,
+        beside: Field | None = None,
+        transitive: bool = False,
+    ) -> None:
+        super().__init__(dtype, combine=combine, side=side, beside=beside)
+        if transitive and (combine == "sum" or side):
+            raise ProgramError("a transitive signal combines by 'min' or 'max', and has no side")
+        self.transitive = transitive
 
 
 class Aggregator:

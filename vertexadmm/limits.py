@@ -10,6 +10,7 @@ from .resources import memory_limit_text as memory_limit_text
 #: Vertices and edges are numbered in 32 bits: narrow indices halve the memory traffic.
 INDEX_LIMIT = 2**31 - 2**10
 MAX_WORKERS = 256
+MAX_THREADS = 512
 #: Parts are numbered in 16 bits.
 MAX_PARTS = 65_535
 

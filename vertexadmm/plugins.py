@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from .errors import InputError
 
-Kind = Literal["partitioner", "program", "model"]
+Kind = Literal["partitioner", "program", "model", "sample"]
 
 
 @functools.cache

@@ -14,6 +14,8 @@ class Run:
     """What `Program.between` sees of a run, and how it steers it."""
 
     def __init__(self, sizes: tuple[int, ...]) -> None:
+        #: Whether the graph is undirected, so that "all" meets each neighbour once for an edge.
+        self.undirected = False
         #: The graph's number of vertices on each side.
         self.sizes = sizes
         #: The step that just ran; None before the first.
@@ -86,6 +88,10 @@ class Program:
     #: The `max_iter` of a run that is given no limit of any kind.
     default_max_iter: ClassVar[int | None] = None
 
+    #: The name of a vertex field. Awake vertices run in its order, lowest first; with "-" before
+    #: the name, highest first. There is no default here, so a field may have this name too.
+    priority: Any
+
     init: Callable[..., Any]
     gather: Callable[..., Any]
     apply: Callable[..., Any]
@@ -101,6 +107,7 @@ class Program:
     out_degree: Any
     is_source: Any
     vertex_count: Any
+    iteration: Any
 
     def __init__(self, **values: Any) -> None:
         self._first_values: dict[str, Any] = {}

@@ -60,6 +60,18 @@ def usable_threads() -> int:
     return max(min([usable_cores(), *affordable]), 1)
 
 
+def allowed_cores() -> set[int]:
+    """The numbers of the cores that this process may run on."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    return os.sched_getaffinity(0) if has_affinity else set(range(os.cpu_count() or 1))
+
+
+def share_of_cores(own: set[int], processes: list[set[int]]) -> int:
+    """The threads for one of a machine's processes, given the `allowed_cores` of each."""
+    share = sum(1 / sum(core in allowed for allowed in processes) for core in own)
+    return max(int(share * usable_threads() / len(own) + 1e-9), 1)
+
+
 def fit_libraries() -> None:
     """Keep polars, BLAS and malloc within the job's limits. Call it before they are imported.
 
@@ -129,7 +141,7 @@ def _ulimits() -> dict[str, int]:
 
 
 def _visible_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return len(allowed_cores())
 
 
 @functools.cache

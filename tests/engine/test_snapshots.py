@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
-from vertexadmm.programs import ShortestPaths
+from vertexadmm.programs import ShortestPaths as ByPriority
 
 import vertexadmm as vx
 from vertexadmm.runner.in_memory import Placement, run_placed
+
+
+class ShortestPaths(ByPriority):
+    priority = None
 
 
 @pytest.mark.parametrize("workers", [(1, 1), (3, 1), (2, 3)])

@@ -52,6 +52,7 @@ def interrupted_after(monkeypatch, calls):
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Worker, "_advance", interrupting)
+        patch.setattr(Worker, "_native_rounds", lambda worker: None)
         yield
     signal.signal(signal.SIGINT, handler)
 

@@ -55,6 +55,7 @@ def supersteps(monkeypatch):
 
     counted.count, counted.interrupt_at = 0, None
     monkeypatch.setattr(Worker, "_advance", counted)
+    monkeypatch.setattr(Worker, "_native_rounds", lambda worker: None)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield counted
     signal.signal(signal.SIGINT, handler)

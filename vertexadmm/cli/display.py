@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 import sys
 import time
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Self
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-_PLAIN_LINE_SECONDS = 2.0
+_PLAIN_LINE_SECONDS, _COMPILING_LINE_SECONDS = 2.0, 5.0
 
 
 class Display(logging.Handler):
@@ -19,7 +20,7 @@ class Display(logging.Handler):
         super().__init__()
         self._quiet = quiet
         self._live: Progress | None = None
-        self._next_line = 0.0
+        self._next_line, self._compiling_since = 0.0, math.inf
         self._held: list[str] | None = []
         self._former_level = logging.NOTSET
 
@@ -27,7 +28,7 @@ class Display(logging.Handler):
         logger = logging.getLogger("vertexadmm")
         logger.addHandler(self)
         self._former_level = logger.level
-        logger.setLevel(logging.WARNING if self._quiet else logging.INFO)
+        logger.setLevel(logging.WARNING if self._quiet else logging.DEBUG)
         if sys.stderr.isatty() and not self._quiet:
             self._live = _live_line()
         return self
@@ -41,6 +42,8 @@ class Display(logging.Handler):
         self.announce(None)
 
     def emit(self, record: logging.LogRecord) -> None:
+        if getattr(record, "is_progress", False):
+            return self._show_compiling(record.getMessage())
         is_warning = record.levelno >= logging.WARNING
         text = f"warning: {record.getMessage()}" if is_warning else record.getMessage()
         if self._held is None or (self._live and not is_warning):
@@ -67,6 +70,16 @@ class Display(logging.Handler):
             self.announce(line)
         elif not self._quiet and time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _PLAIN_LINE_SECONDS
+            self._print(line)
+
+    def _show_compiling(self, line: str) -> None:
+        """Without a live line, only a long wait is mentioned, so that an error stands alone."""
+        self._compiling_since = min(self._compiling_since, time.monotonic())
+        if self._live:
+            self.announce(line)
+        elif time.monotonic() >= self._compiling_since + _COMPILING_LINE_SECONDS:
+            self._compiling_since = time.monotonic()
+            self._release()
             self._print(line)
 
     def _release(self) -> None:

@@ -9,6 +9,7 @@ import click
 from ..errors import InputError, blamed_on
 from ..formats.graphs import graph_files, read_graph
 from ..formats.output import check_file, name_columns, write_table
+from ..native.parallel import thread_limit
 from ..program import Program
 from ..runner.in_memory import run
 from .command import Invocation, Outcome
@@ -80,13 +81,14 @@ def run_on_graph(
     if invocation.out:
         check_file(invocation.out, [*graph_files(graph), *other_inputs])
     invocation.announce(f"reading {graph.name}")
-    loaded_graph = read_graph(
-        graph,
-        undirected=undirected,
-        bipartite=(program.steps or (program,))[0].side is not None,
-        nonnegative=nonnegative,
-        **reading,
-    )
+    with thread_limit(settings.get("threads")):
+        loaded_graph = read_graph(
+            graph,
+            undirected=undirected,
+            bipartite=(program.steps or (program,))[0].side is not None,
+            nonnegative=nonnegative,
+            **reading,
+        )
     loaded = time.perf_counter()
 
     # A live line would scribble over the debugger's prompt.

@@ -13,6 +13,7 @@ from .. import resources, signals
 from ..errors import InputError, WorkerError, describe_os_error
 from ..processes.mpi_startup import as_first_rank
 from .bipartize import bipartize
+from .compile import compile_ahead
 from .display import say
 from .partition import partition
 from .run import run
@@ -21,7 +22,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 @click.group(
-    context_settings={"help_option_names": ["-h", "--help"]}, commands=[run, partition, bipartize]
+    context_settings={"help_option_names": ["-h", "--help"]},
+    commands=[run, partition, bipartize, compile_ahead],
 )
 @click.version_option(package_name="vertexadmm")
 def cli() -> None:

@@ -12,7 +12,7 @@ import click
 from .. import defaults, plugins, user_files
 from ..errors import InputError
 from ..formats.output import is_standard_output
-from ..limits import MAX_WORKERS
+from ..limits import MAX_THREADS, MAX_WORKERS
 from ..partitioning import check_partitioner
 from ..processes import mpi_world
 from ..processes.pool import WorkerPool
@@ -42,7 +42,13 @@ class _Number(click.FloatRange):
     "--workers",
     type=click.IntRange(1, MAX_WORKERS),
     metavar="N",
-    help="Worker processes.  [default: MPI's ranks, or to suit the graph and the cores]",
+    help="Worker processes.  [default: MPI's ranks, or one with threads]",
+)
+@click.option(
+    "--threads",
+    type=click.IntRange(1, MAX_THREADS),
+    metavar="N",
+    help="Threads of each worker.  [default: its share of the cores]",
 )
 @click.option(
     "--partitioner",
@@ -155,6 +161,7 @@ def _invoke(
         invocation = Invocation(
             settings={
                 "workers": options["workers"],
+                "threads": options["threads"],
                 "partitioner": options["partitioner"],
                 "max_iter": options["max_iter"],
                 "time_limit": options["time_limit"],

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ..native.cache import Spent
+from ..report.summary import workers_text
 from .command import Outcome
 
 _ADVICE = {
@@ -30,6 +31,7 @@ def summarise(outcome: Outcome, started: float) -> dict[str, Any]:
         "vertex_updates": result.vertex_updates,
         **{name: _plain(value) for name, value in figures.items()},
         "workers": result.workers,
+        "threads": result.threads,
         "replication_factor": result.replication_factor,
         "supersteps": result.supersteps,
         "bytes_sent": result.bytes_sent,
@@ -52,7 +54,7 @@ def _plain(value: Any) -> Any:
 
 def describe(summary: dict[str, Any]) -> str:
     """The same for a person."""
-    workers = f"{summary['workers']} worker{('s' if summary['workers'] > 1 else '')}"
+    workers = workers_text(summary["workers"], summary["threads"])
     lines = [
         f"{summary['status']} after {summary['iterations']:,} iterations and "
         f"{summary['vertex_updates']:,} vertex updates on {workers}"

@@ -8,6 +8,7 @@ from ..errors import ProgramError
 from ..fields import (
     Aggregator,
     CachedGather,
+    Combiner,
     EdgeField,
     Field,
     ListField,
@@ -17,17 +18,23 @@ from ..fields import (
     VertexField,
 )
 from ..program import Program
-from .steps import EDGES, SIDES, Step, describe_step, initial_steps, members_of
+from .steps import EDGES, SIDES, Priority, Step, describe_step, initial_steps, members_of
 
 # Compiled code finds everything through one table of 64-bit words. These come first.
 AWAKE_SLOT = 0  # and the next: a bit set for each side
-AWAKE_BLOCKS_SLOT = 2  # and the next: their block flags
+AWAKE_BLOCKS_SLOT = 2  # and the next: their summaries
 TOTAL_SLOT = 4  # what each vertex has gathered
 INCOMING_SLOT = 5  # a mirror's boxed total, about to be combined
 OUTCOME_SLOT = 6  # what apply returned
 UPDATES_SLOT = 7  # this and the next are here to be reduced along with the aggregators
 EXPIRED_SLOT = 8
-_FIRST_FREE_SLOT = 9
+HEAP_SLOT = 9
+MARKS_SLOT, MARKS_LIMIT_SLOT = 10, 11  # see `kernels.marks`
+ITERATION_SLOT = 12  # the address of `self.iteration`
+_FIRST_FREE_SLOT = 13
+# Two more banks of slots follow, with other addresses for the same fields: where gather reads
+# those of `other` and `edge`, and where scatter sends to. Each is often the field itself.
+GATHER_BANK, OUTBOX_BANK, BANKS = 1, 2, 3
 
 #: Read-only vertex fields that the graph supplies to the programs that mention them.
 GIVEN_FIELDS = {
@@ -54,6 +61,7 @@ class Place(NamedTuple):
     #: How sent values are combined, for a cached gather or a signal.
     combine: str | None
     is_signal: bool
+    is_transitive: bool
     #: A list: the address holds a box (see `boxes`).
     is_list: bool
     is_given: bool
@@ -76,6 +84,10 @@ class Layout:
         self.cycle = [described[owner] for owner in kind.steps or (kind,)]
         self.initial = list(initial_steps(kind, list(described.values())))
         self.steps = [*described.values(), *self.initial]
+        self.has_several_steps = len(described) > 1
+        has_hook = kind.between is not Program.between or "between" in vars(program)
+        #: Whether supersteps can follow each other in native code, with no Python to see them.
+        self.runs_unwatched = not has_hook and all(step.compiled for step in self.cycle)
 
         declared = _declarations(kind, owners)
         self.fields = {n: d for n, d in declared.items() if isinstance(d, Field)}
@@ -95,7 +107,12 @@ class Layout:
             self._add_implicit(program, step, declared)
         if sources:
             self._give("is_source")
-        names = (*self.fields, *self.aggregators, *self.parameters)
+        for step in self.steps:
+            if step.priority and step.makes_offers:
+                self._add_offers(step.priority)
+        floods = [n for n, field in self.fields.items() if getattr(field, "transitive", False)]
+        forests = (f"{name} {array}" for name in floods for array in ("parents", "sent"))
+        names = (*self.fields, *self.aggregators, *self.parameters, *forests)
         self.slots = {name: slot for slot, name in enumerate(names, _FIRST_FREE_SLOT)}
         self.table_size = _FIRST_FREE_SLOT + len(self.slots)
         self.places = self._place_fields()
@@ -106,9 +123,12 @@ class Layout:
         return tuple(name for name, place in self.places.items() if not place.is_given)
 
     def ingredients(self) -> tuple[object, ...]:
-        """All that the compiled code depends on."""
-        steps = [step.ingredients() for step in self.steps]
-        return (self.slots, self.places, self.parameters, self.aggregators, steps)
+        """All that the compiled code of a step depends on, beside the step itself."""
+        return (self.slots, self.places, self.parameters, self.aggregators, self.bipartite)
+
+    def bank_of(self, phase: str, role: str) -> int:
+        """Only in a general graph can apply overwrite what another vertex has yet to gather."""
+        return GATHER_BANK * (phase == "gather" and role != "v" and not self.bipartite)
 
     def has_field(self, name: str) -> bool:
         return name in self.places or f"{name} 0" in self.places
@@ -142,6 +162,17 @@ class Layout:
             raise LookupError("only scatter can send, and only to a vx.Signal or vx.CachedGather")
         if role != "other" or place.space != step.other_side:
             raise LookupError(f"write self.{name}.send(other, value), for a field of that side")
+
+    def check_count_common(self, key: str, phase: str) -> None:
+        place = self.places[key]
+        if not (place.is_list and place.holds_vertices and phase in ("gather", "scatter")):
+            raise LookupError('count_common is for gather and scatter, on a vx.ListField("vertex")')
+
+    def _add_offers(self, priority: Priority) -> None:
+        combine: Combiner = "min" if priority.sign > 0 else "max"
+        signal = Signal(combine=combine, beside=self.fields[priority.field])
+        if self.fields.setdefault(priority.key, signal).initial != signal.initial:
+            raise ProgramError("steps that gather their priorities must all order them one way")
 
     def _add_implicit(self, program: Program, step: Step, declared: dict[str, Any]) -> None:
         """Plain numbers on the program are parameters, and the graph's own data needs no field."""
@@ -198,6 +229,7 @@ class Layout:
                     offset=record.fields[name][1],  # type: ignore[index]
                     combine=field.combine if isinstance(field, CachedGather) else None,
                     is_signal=isinstance(field, Signal),
+                    is_transitive=isinstance(field, Signal) and field.transitive,
                     is_list=isinstance(field, ListField),
                     is_given=name in self._given,
                     holds_vertices=field.holds_vertices,

@@ -10,8 +10,9 @@ from ..program import Program
 
 _log = logging.getLogger("vertexadmm")
 _METHODS = ("init", "gather", "apply", "scatter", "batch", "between", "combine")
-_SETTINGS = tuple(
-    name for name in vars(Program) if name[0] != "_" and name not in ("wake", "between")
+_SETTINGS = (
+    "priority",
+    *(name for name in vars(Program) if name[0] != "_" and name not in ("wake", "between")),
 )
 # What PowerGraph, Giraph and habit call them.
 _SYNONYMS = {

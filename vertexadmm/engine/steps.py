@@ -3,12 +3,13 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import ProgramError
-from ..fields import COMBINERS
+from ..fields import COMBINERS, CachedGather, Field, VertexField
 from ..native.reach import names_reached
 from ..program import Program
+from . import offers
 
 #: A space is a side of the graph (0 or 1), or its edges.
 SIDES = {None: 0, "left": 0, "right": 1}
@@ -19,6 +20,14 @@ _DIRECTIONS = {
     "all": (True, True),
     "none": (False, False),
 }
+
+
+class Priority(NamedTuple):
+    #: The field whose values order the vertices, and 1 for lowest first or -1 for highest.
+    key: str
+    sign: int
+    #: The declared field. It differs from `key` if the keys are `offers`.
+    field: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +47,18 @@ class Step:
     combine: str | None
     visits_all: bool
     compiled: bool
+    priority: Priority | None = None
+
+    @property
+    def makes_offers(self) -> bool:
+        return self.phases.get("scatter") == offers.METHOD
+
+    def walks(self, phase: str, undirected: bool) -> tuple[bool, bool]:
+        """An undirected edge is stored both ways, so "all" gathers inward and scatters outward."""
+        directions = self.gathers if phase == "gather" else self.scatters
+        if undirected and all(directions):
+            return phase == "scatter", phase == "gather"
+        return directions
 
     @property
     def is_batch(self) -> bool:
@@ -48,15 +69,18 @@ class Step:
 
     def mentioned(self, phase: str | None = None) -> set[str]:
         """Every attribute name in the step's methods, or in those that one phase may call."""
-        return _names_from(self.owner, [self.phases[phase]] if phase else self.phases.values())
+        names = _names_from(self.owner, [self.phases[phase]] if phase else self.phases.values())
+        if self.priority and self.makes_offers:
+            names |= {self.priority.field, self.priority.key}
+        return names
 
     def ingredients(self) -> tuple[object, ...]:
         """All that its compiled code depends on."""
-        shape = (self.side, self.phases, self.gathers, self.scatters, self.combine, self.compiled)
-        return (*shape, (self.owner.empty, list(self.methods.items())) if self.compiled else ())
+        shape = (self.side, self.phases, self.gathers, self.scatters, self.combine, self.visits_all)
+        return (*shape, self.owner.empty, list(self.methods.items()))
 
     def failure(self, phase: str, cause: str, place: tuple[str, int] | None = None) -> ProgramError:
-        name = self.phases[phase]
+        name = self.phases["gather" if phase == "scatter" and self.makes_offers else phase]
         code = self.methods[name].__code__
         file, line = place or (code.co_filename, code.co_firstlineno)
         return ProgramError(f"{self.owner.__name__}.{name}: {cause}", file, line)
@@ -99,7 +123,44 @@ def describe_step(owner: type[Program], bipartite: bool, compiled: bool) -> Step
         compiled=compiled and owner.compiled,
     )
     _check_arguments(step)
-    return step
+    return _with_priority(step)
+
+
+def _with_priority(step: Step) -> Step:
+    """Programs are free to have a field, a number or a method that is called `priority`."""
+    owner = step.owner
+    if not isinstance(declared := getattr(owner, "priority", None), str):
+        return step
+    name, sign = declared.removeprefix("-"), -1 if declared.startswith("-") else 1
+    field = members_of(owner, (Field,)).get(name)
+    if field is None and any("priority" in names_reached(f) for f in _functions(owner)):
+        return step
+    if not isinstance(field, VertexField | CachedGather) or field.shape or field.side != owner.side:
+        cause = "priority must name a field or a signal with one number for each of its vertices"
+        raise ProgramError(f"{owner.__name__}: {cause}, not {declared!r}")
+    if step.visits_all:
+        raise ProgramError(
+            f"{owner.__name__}: with visits_all every vertex runs, so none has priority"
+        )
+    is_relaxing = (
+        step.phases.keys() == {"gather", "apply"}
+        and step.combine == ("min" if sign > 0 else "max")
+        and isinstance(field, VertexField)
+        and owner.side is None
+        and step.scatters == step.gathers[::-1]
+    )
+    if not is_relaxing:
+        return replace(step, priority=Priority(name, sign, name))
+    return replace(
+        step,
+        priority=Priority(offers.SIGNAL, sign, name),
+        phases={**step.phases, "scatter": offers.METHOD},
+        methods={**step.methods, offers.METHOD: offers.scatter_for(name, sign)},
+    )
+
+
+def _functions(owner: type) -> Collection[FunctionType]:
+    return members_of(owner, (FunctionType,)).values()
 
 
 def initial_steps(program: type[Program], steps: list[Step]) -> Iterator[Step]:
@@ -117,6 +178,7 @@ def initial_steps(program: type[Program], steps: list[Step]) -> Iterator[Step]:
                 methods=_reachable(step.owner, ["init"]),
                 scatters=_DIRECTIONS["none"],
                 visits_all=True,
+                priority=None,
             )
             _check_arguments(initial)
             yield initial

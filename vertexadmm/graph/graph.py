@@ -1,16 +1,17 @@
 """The graphs that programs run on."""
 
-import functools
 import operator
-from collections.abc import Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, sort_by_key, take
+from ..arrays import Array
 from ..errors import InputError
 from ..limits import INDEX_LIMIT, check_size
+from .adjacency import count_ends, group_edges
+from .checksums import checksum, is_symmetric
 from .locality import Locality, find_locality
 from .vertex_ids import VertexIds, join_sides
 
@@ -18,11 +19,13 @@ if TYPE_CHECKING:
     import polars as pl
 
 Side = Literal["left", "right"]
+Piece = TypeVar("Piece")
 
 
 class Graph:
     """A directed graph on vertices 0, 1, 2, ... Loops and repeated edges are kept.
 
+    A run keeps what it has prepared with the graph, so that the next one starts at once.
     For vertices with ids of their own, see `read_graph` and the `from_` methods.
 
     Args:
@@ -82,14 +85,15 @@ class Graph:
         undirected = undirected and len(sizes) == 1
         check_size(sizes, len(sources) * (2 if undirected else 1))
         if undirected:
-            proper = sources != targets
+            is_loop = sources == targets
+            proper = ~is_loop if is_loop.any() else slice(None)
             sources, targets = (
                 np.concatenate([sources, targets[proper]]),
                 np.concatenate([targets, sources[proper]]),
             )
             columns = {name: np.concatenate([c, c[proper]]) for name, c in columns.items()}
-        order, offsets = sort_by_key(sources, sizes[0])
-        self._store(sizes, offsets, take(targets, order), order, undirected)
+        offsets, lists, rows = group_edges(sources, targets, sizes[0])
+        self._store(sizes, offsets, lists[: len(rows)], rows, undirected)
         self.edge_data.update(columns)
 
     @classmethod
@@ -246,6 +250,15 @@ class Graph:
         # For each stored edge, its row in the edge list; None if they are in the same order.
         self._input_order = input_order
         self._ids = tuple(VertexIds(range(size)) for size in sizes)
+        # What runs have prepared: by name, what it was made for, and the piece itself.
+        self._pieces: dict[object, tuple[object, Any]] = {}
+
+    def release(self) -> None:
+        """Free the orders, transposes and shards that runs have prepared and kept with the graph.
+
+        A later run makes them again. So it does by itself if the edges or weights have changed.
+        """
+        self._pieces = {}
 
     @property
     def bipartite(self) -> bool:
@@ -292,9 +305,51 @@ class Graph:
             raise InputError('the graph is bipartite: say which side, "left" or "right"')
         raise InputError("only a bipartite graph has sides")
 
-    @functools.cached_property
+    def _prepared(self, name: object, make: Callable[[], Piece], made_for: object = ()) -> Piece:
+        """What `make` returns, kept until it is asked for with another `made_for`."""
+        pieces = self._pieces
+        if (kept := pieces.get(name)) is None or kept[0] != made_for:
+            pieces.pop(name, None)
+            kept = pieces[name] = made_for, make()
+        piece: Piece = kept[1]
+        return piece
+
+    def _forget_if_changed(self) -> None:
+        """The arrays are public, and may be the user's own, so only their content can tell."""
+        arrays = (self.offsets, self.targets)
+        content = (self.sizes, self.undirected, *map(checksum, arrays), *map(id, arrays))
+        if self._prepared("content", lambda: content) != content:
+            self._pieces = {"content": ((), content)}
+
+    def _general(self) -> "Graph":
+        """`as_general`, made once."""
+        if not self.bipartite:
+            return self
+        columns = {name: checksum(column) for name, column in self.edge_data.items()}
+        return self._prepared("general", self.as_general, columns)
+
+    def _is_symmetric(self) -> bool:
+        return not self.bipartite and self._prepared(
+            "symmetric", lambda: is_symmetric(self.offsets, self.targets)
+        )
+
+    def _in_degrees(self) -> Array:
+        if self._is_symmetric():
+            return np.diff(self.offsets)
+        return count_ends(self.targets, self.sizes[-1])
+
+    @property
     def _locality(self) -> Locality:
-        return find_locality(self.offsets, self.targets, self.sizes)
+        return self._prepared(
+            "locality",
+            lambda: find_locality(self.offsets, self.targets, self.sizes, self.undirected),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_pieces"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _pieces={})
 
     def __repr__(self) -> str:
         return f"Graph({' + '.join(map(str, self.sizes))} vertices, {len(self.targets)} edges)"

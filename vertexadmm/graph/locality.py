@@ -14,6 +14,7 @@ from .clusters import cluster_roots, find_ties
 _WIDEST_FRONTIER, _WIDEST_SHARE, _ALWAYS_NARROW = 1 << 15, 1 / 16, 256
 # Clusters are sorted by blocks, so that vertices that the input has side by side stay so.
 _BLOCK_BITS = 6
+_MOST_SORTED_DEGREE = (1 << 16) - 1
 
 
 class Locality(NamedTuple):
@@ -22,26 +23,48 @@ class Locality(NamedTuple):
     #: For each vertex that edges leave, the place in that order that it belongs near. In a
     #: bipartite graph it is that of the neighbour with the fewest edges.
     anchors: Array
+    is_breadth_first: bool
 
 
-def find_locality(offsets: Array, targets: Array, sizes: tuple[int, ...]) -> Locality:
+def find_locality(
+    offsets: Array, targets: Array, sizes: tuple[int, ...], undirected: bool = False
+) -> Locality:
     size = sizes[-1]
     if len(sizes) == 1:
-        order = _breadth_first_order(offsets, targets, sizes)
-        order = np.arange(size, dtype=np.int32) if order is None else order
-        return Locality(order, inverse(order))
+        # Out-edges alone are enough to rule a social network out, and need no transpose.
+        order = _breadth_first_order(offsets, targets, sizes, follows_in_edges=False)
+        if order is not None and not undirected:
+            order = _breadth_first_order(offsets, targets, sizes)
+        if order is None:
+            return Locality(numbers := np.arange(size, dtype=np.int32), numbers, False)
+        return Locality(order, inverse(order), True)
     with ThreadPoolExecutor(1) as thread:
         search = thread.submit(_breadth_first_order, offsets, targets, sizes)
         ties = find_ties(offsets, targets, size)
         roots = cluster_roots(ties)
     if (order := search.result()) is None:
         order, _ = sort_by_key(roots >> _BLOCK_BITS, (size >> _BLOCK_BITS) + 1)
-    return Locality(order, take(inverse(order), ties.lightest) if size else ties.lightest)
+    anchors = take(inverse(order), ties.lightest) if size else ties.lightest
+    return Locality(order, anchors, search.result() is not None)
 
 
-def _breadth_first_order(offsets: Array, targets: Array, sizes: tuple[int, ...]) -> Array | None:
+def hubs_first(offsets: Array) -> Array:
+    """The vertices by falling out-degree.
+
+    The values that are read most then share cache lines, and runs of equal degree let the processor
+    predict where each list ends.
+    """
+    degrees = np.minimum(np.diff(offsets), _MOST_SORTED_DEGREE)
+    return sort_by_key(_MOST_SORTED_DEGREE - degrees, _MOST_SORTED_DEGREE + 1)[0]
+
+
+def _breadth_first_order(
+    offsets: Array, targets: Array, sizes: tuple[int, ...], follows_in_edges: bool = True
+) -> Array | None:
     size = sizes[-1]
-    in_offsets, sources, _ = transpose(offsets, targets, size)
+    in_offsets, sources = np.zeros(size + 1, np.int32), targets
+    if follows_in_edges:
+        in_offsets, sources, _ = transpose(offsets, targets, size)
     order, ranks = np.empty(size, np.int32), np.full(size, -1, np.int32)
     expanded = np.zeros(sizes[0] if len(sizes) == 2 else 0, np.uint8)
     widest = max(min(_WIDEST_FRONTIER, int(size * _WIDEST_SHARE)), _ALWAYS_NARROW)

@@ -6,21 +6,36 @@ import hashlib
 import importlib.metadata
 import logging
 import os
+import platform
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ClassVar
 
 import msgpack
 
-from .numba_settings import default_numba_settings
+from .machine_code import host, is_portable
+from .recipes import Recipe as Recipe
+from .recipes import build_all
 
 _log = logging.getLogger("vertexadmm")
 _lock = threading.RLock()
 _CHECKSUM_BYTES = 32
+#: The entries that were compiled when the wheel was built. A checkout has none.
+_SHIPPED = Path(__file__).with_name("shipped")
+#: The source that decides what a function compiles to, beyond the function itself.
+_COMPILER = (
+    "native/**/*.py",
+    "engine/*.py",
+    "engine/compile/*.py",
+    "engine/kernels/*.py",
+    "graph/union_find.py",
+    "graph/adjacency.py",
+    "fields.py",
+)
 
 
 class Spent:
@@ -39,26 +54,47 @@ def cached(key: str, build: Callable[[], Any]) -> Any:
         key: A text that changes whenever the result would.
         build: A function that returns plain data or bytes.
     """
+    return cached_all([Recipe(key, build)])[0]
+
+
+def cached_all(recipes: Sequence[Recipe]) -> list[Any]:
+    """What each recipe builds. Those that are not in the cache are built together."""
     with _lock:
         began = time.perf_counter()
-        started = began - Spent.seconds  # `build` may call this again
-        folder = _folder()
-        name = hashlib.sha256(f"{key} {_toolchain()}".encode()).hexdigest()[:40]
-        payload = _read(folder / name) if folder else None
-        if payload is None:
-            if not Spent.compilations:
-                _log.info("compiling for this machine; later runs reuse the result")
-            with default_numba_settings():
-                payload = msgpack.packb(build())
+        started = began - Spent.seconds  # a recipe may call this again
+        folder = cache_folder()
+        payloads = {recipe.key: _look_up(recipe.key, folder) for recipe in recipes}
+        missing = list({r.key: r for r in recipes if payloads[r.key] is None}.values())
+        if missing and not Spent.compilations:
+            _log.info("compiling for this machine; later runs reuse the result")
+        built: list[int] = []
+
+        def show(place: int) -> None:
+            count = f" ({len(built) + 1} of {len(missing)})" if len(missing) > 1 else ""
+            _log.debug("compiling %s%s", missing[place].label, count, extra={"is_progress": True})
+
+        for place, payload in build_all(missing, show) if missing else ():
+            payloads[missing[place].key] = payload
+            built.append(place)
             Spent.compilations += 1
             if folder:
-                _write(folder / name, payload)
+                _write(folder / _name(missing[place].key, is_portable()), payload)
         Spent.seconds = time.perf_counter() - started
         Spent.spans.append((began, Spent.seconds))
-        return msgpack.unpackb(payload, use_list=False)
+        return [msgpack.unpackb(payloads[recipe.key], use_list=False) for recipe in recipes]
 
 
-def _folder() -> Path | None:
+def _look_up(key: str, folder: Path | None) -> bytes | None:
+    """What the wheel has brought comes first, since its name is the quicker to work out."""
+    shipped = _read(_SHIPPED / _name(key, portable=True))
+    return shipped or (_read(folder / _name(key, is_portable())) if folder else None)
+
+
+def _name(key: str, portable: bool) -> str:
+    return hashlib.sha256(f"{key} {_toolchain(portable)}".encode()).hexdigest()[:40]
+
+
+def cache_folder() -> Path | None:
     if chosen := os.environ.get("VERTEXADMM_CACHE"):
         return _trusted(chosen)
     base = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
@@ -102,18 +138,17 @@ def _warn_of(folder: Path, cause: str) -> None:
 
 
 @functools.cache
-def _toolchain() -> str:
+def _toolchain(portable: bool) -> str:
+    """Portable code is finished machine code, so it outlasts the numba that made it."""
+    if portable:
+        sources, package = hashlib.sha256(), Path(__file__).parent.parent
+        for file in sorted(file for pattern in _COMPILER for file in package.glob(pattern)):
+            sources.update(file.read_bytes())
+        return f"{sys.implementation.cache_tag} {platform.machine()} {sources.hexdigest()}"
     import llvmlite
 
-    from .machine_code import host
-
-    package = Path(__file__).parent.parent
-    sources = hashlib.sha256()
-    compilers = ("native/**/*.py", "engine/*.py", "engine/compile/*.py")
-    for file in sorted(file for pattern in compilers for file in package.glob(pattern)):
-        sources.update(file.read_bytes())
     versions = (sys.version, importlib.metadata.version("numba"), llvmlite.__version__)
-    return f"{versions} {host()} {sources.hexdigest()}"
+    return f"{versions} {host()} {_toolchain(True)}"
 
 
 def _read(file: Path) -> bytes | None:

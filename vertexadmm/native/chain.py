@@ -1,73 +1,57 @@
 """Run several bound kernels for the price of one call, which is most of a small problem's time."""
 
-import ctypes
-import functools
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .machine_code import ENTRY, Call, MachineCode, target_machine
+from .kernel import Kernel
+from .kinds import Words
+from .machine_code import Call, MachineCode
+from .primitives import peek, raise_again, try_call
 
 Stage = Callable[[], object]
 
-# The argument is a table of pairs: a kernel's entry point, and its block of words. These kernels
-# check no bounds and divide as numpy does, so none can raise.
-_CALL_EACH = f"""
-define i32 @{ENTRY}(ptr %result, ptr %exception, ptr %arguments) {{
-start:
-  %table = load ptr, ptr %arguments
-  %length_at = getelementptr i64, ptr %arguments, i64 1
-  %length = load i64, ptr %length_at
-  br label %loop
-loop:
-  %k = phi i64 [0, %start], [%next, %loop]
-  %kernel_at = getelementptr i64, ptr %table, i64 %k
-  %block_at = getelementptr i64, ptr %kernel_at, i64 1
-  %kernel = load ptr, ptr %kernel_at
-  %block = load ptr, ptr %block_at
-  %words = getelementptr i64, ptr %block, i64 2
-  %status = call i32 %kernel(ptr %result, ptr %exception, ptr %words)
-  %next = add i64 %k, 2
-  %more = icmp slt i64 %next, %length
-  br i1 %more, label %loop, label %done
-done:
-  ret i32 %status
-}}
-"""
+
+def call(block: int) -> int:
+    """In a kernel: run the `Call` with this `address`, and return its result."""
+    if try_call(block):
+        raise_again(block)
+    return peek(block)
 
 
-class _Chain(Call):
+def call_each(blocks: Words) -> int:
+    result = 0
+    for block in blocks:
+        result = call(block)
+    return result
+
+
+_CALL_EACH = Kernel(call_each)
+
+
+def addresses_of(calls: Iterable[Call]) -> Any:
+    """For kernels to `call`. Whoever holds the result must keep the calls alive."""
+    return np.array([each.address for each in calls], np.int64)
+
+
+class Chain(Call):
     """It returns what the last of its calls does."""
 
-    def __init__(self, calls: Sequence[Call]) -> None:
-        self._calls = calls  # keeps their blocks alive
-        table = [
-            (ctypes.cast(call._function, ctypes.c_void_p).value, ctypes.addressof(call._block))
-            for call in calls
-        ]
-        super().__init__(_code(), np.array(table, np.int64).ravel())
+    def __init__(self, calls: Sequence[Call], code: MachineCode | None = None) -> None:
+        super().__init__(code or _CALL_EACH.code(("int64",)), addresses_of(calls), keeps=calls)
 
 
-def chained(stages: Iterable[Stage]) -> Stage:
-    """One stage that runs all these in order."""
+def chained(stages: Iterable[Stage], code: MachineCode | None = None) -> Stage:
+    """One stage that runs all these in order. `code` is that of `call_each`, if it is at hand."""
     joined: list[Stage] = []
     for is_compiled, run in itertools.groupby(stages, lambda stage: isinstance(stage, Call)):
         alike: list[Any] = list(run)
-        joined += [_Chain(alike)] if is_compiled else alike
+        joined += [Chain(alike, code)] if is_compiled and len(alike) > 1 else alike
 
     def run_all() -> None:
         for stage in joined:
             stage()
 
     return joined[0] if len(joined) == 1 else run_all
-
-
-@functools.cache
-def _code() -> MachineCode:
-    import llvmlite.binding as llvm
-
-    return MachineCode(
-        target_machine().emit_object(llvm.parse_assembly(_CALL_EACH)), ("int64",), ()
-    )

@@ -1,11 +1,13 @@
 """The decorator for compiled loops that are not vertex programs."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
-from .cache import cached
-from .fingerprint import fingerprint
+from .cache import Recipe, cached_all
 from .machine_code import Argument, Call, MachineCode, kinds_of
+from .numba_settings import compiling
+from .primitives import unsigned as unsigned
 
 
 class Kernel:
@@ -14,6 +16,7 @@ class Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._versions: dict[tuple[str, ...], MachineCode] = {}
+        self._recipes: dict[tuple[str, ...], Recipe] = {}
 
     def __call__(self, *arguments: Argument) -> int:
         return self.bind(*arguments)()
@@ -25,15 +28,25 @@ class Kernel:
     def code(self, kinds: tuple[str, ...]) -> MachineCode:
         """The compiled code for arguments of these kinds."""
         if kinds not in self._versions:
-
-            def build() -> MachineCode:
-                from .compiler import compile_kernel
-
-                return compile_kernel(self._function, kinds)
-
-            key = fingerprint(self._function, kinds)
-            self._versions[kinds] = MachineCode(*cached(key, build))
+            self._versions[kinds] = MachineCode(*cached_all([self.recipe(kinds)])[0])
         return self._versions[kinds]
+
+    def recipe(self, kinds: tuple[str, ...]) -> Recipe:
+        """How the compile cache makes that code."""
+        if kinds not in self._recipes:
+            build, name = (
+                functools.partial(_compile, self._function, kinds),
+                self._function.__name__,
+            )
+            self._recipes[kinds] = Recipe.of((self._function, kinds), build, name.strip("_"))
+        return self._recipes[kinds]
+
+
+def _compile(function: Callable[..., Any], kinds: tuple[str, ...]) -> MachineCode:
+    with compiling():
+        from .compiler import compile_kernel
+
+        return compile_kernel(function, kinds)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -44,12 +57,3 @@ def kernel(function: Callable[..., Any]) -> Kernel:
             nothing. The plain functions that it calls are compiled with it.
     """
     return Kernel(function)
-
-
-def unsigned(index: int) -> int:
-    """Show the compiler that an index is not negative, so that it omits the test for `x[-1]`.
-
-    Args:
-        index: An integer that is 0 or more.
-    """
-    return index & 0x7FFFFFFFFFFFFFFF

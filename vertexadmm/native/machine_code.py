@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import functools
+import os
 import pickle
 import threading
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ from .numba_settings import default_numba_settings
 Argument = NDArray[Any] | int
 
 ENTRY = "vertexadmm_entry"
+#: A call's block is the result, these two words, and then two words for each argument.
+EXCEPTION_WORD, ENTRY_WORD, ARGUMENTS_WORD = 1, 2, 3
 
 # numba's convention: a status is returned, the result and any exception go through pointers.
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
@@ -33,22 +36,25 @@ class MachineCode(NamedTuple):
 class Call:
     """A compiled function bound to its arguments, cheap to call again. It releases the GIL."""
 
-    def __init__(self, code: MachineCode, *arguments: Argument) -> None:
+    def __init__(self, code: MachineCode, *arguments: Argument, keeps: object = None) -> None:
+        """`keeps` is whatever else must stay alive, because the arguments hold its address."""
         if kinds_of(arguments) != code.kinds:
             raise TypeError(f"a kernel for {code.kinds} was given {kinds_of(arguments)}")
         self._function = link(code)
-        self._arguments = arguments  # keeps the arrays alive
-        words = [0, 0]  # the result and the exception
+        self._arguments = arguments, keeps
+        words = [0, 0, ctypes.cast(self._function, ctypes.c_void_p).value or 0]
         for argument in arguments:
             is_array = isinstance(argument, np.ndarray)
             words += (argument.ctypes.data, len(argument)) if is_array else (argument, 0)  # type: ignore[union-attr,arg-type]
         self._block = (ctypes.c_int64 * len(words))(*words)
-        start = ctypes.addressof(self._block)
-        self._pointers = tuple(ctypes.c_void_p(start + offset) for offset in (0, 8, 16))
+        #: With this, another kernel can make the call.
+        self.address = ctypes.addressof(self._block)
+        places = (0, EXCEPTION_WORD, ARGUMENTS_WORD)
+        self._pointers = tuple(ctypes.c_void_p(self.address + 8 * word) for word in places)
 
     def __call__(self) -> int:
         if self._function(*self._pointers):
-            raise _raised(self._block[1])
+            raise _raised(self._block[EXCEPTION_WORD])
         result: int = self._block[0]
         return result
 
@@ -66,8 +72,16 @@ def _raised(address: int) -> WorkerError:
             kind, arguments, place = pickle.loads(ctypes.string_at(record.pickled, record.length))
             words = " ".join(str(a) for a in arguments or () if isinstance(a, str | int | float))
             _, file, line = place or (None, None, None)
-            return WorkerError(located(f"the program raised {kind.__name__}: {words}", file, line))
+            cause = f"the program raised {kind.__name__}: {words}"
+            return WorkerError(located(cause, file and _as_installed(file), line))
     return WorkerError("the program raised an exception")
+
+
+def _as_installed(file: str) -> str:
+    """A wheel's code names our files where they were when it was built."""
+    _, is_ours, within = file.rpartition("/site/vertexadmm/")
+    package = os.path.dirname(os.path.dirname(__file__))
+    return os.path.join(package, within) if is_ours and not os.path.exists(file) else file
 
 
 def kinds_of(arguments: tuple[Argument, ...]) -> tuple[str, ...]:
@@ -89,6 +103,11 @@ def _name_of(dtype: np.dtype[Any]) -> str:
     return dtype.name
 
 
+def is_portable() -> bool:
+    """Whether code is compiled for every processor of this architecture, as it is for a wheel."""
+    return os.environ.get("VERTEXADMM_PORTABLE") == "1"
+
+
 @functools.cache
 def host() -> tuple[str, str, str]:
     """The target triple, processor and processor features that code is compiled for."""
@@ -96,6 +115,9 @@ def host() -> tuple[str, str, str]:
 
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
+    if is_portable():
+        triple = llvm.get_process_triple()
+        return triple, "x86-64" if triple.startswith("x86_64") else "generic", ""
     features = llvm.get_host_cpu_features().flatten()
     return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
 

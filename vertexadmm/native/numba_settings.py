@@ -5,6 +5,7 @@ nothing to link.
 """
 
 import contextlib
+import gc
 import os
 import threading
 from collections.abc import Iterator
@@ -12,6 +13,19 @@ from collections.abc import Iterator
 # These do not affect our code, and numba refuses to change some of them once it runs.
 _KEPT = ("NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER", "NUMBA_CACHE_DIR", "NUMBA_CUDA")
 _lock = threading.RLock()
+
+
+@contextlib.contextmanager
+def compiling() -> Iterator[None]:
+    """The block in which to use `compiler`."""
+    with default_numba_settings():
+        from .deferred_library import deferring
+
+        with deferring(), contextlib.ExitStack() as restore:
+            if gc.isenabled():  # it would take a tenth of the time, and find next to nothing
+                restore.callback(gc.enable)
+                gc.disable()
+            yield
 
 
 @contextlib.contextmanager

@@ -1,7 +1,20 @@
-"""Machine instructions for kernels. Compiling swaps each for its namesake in `intrinsics`."""
+"""Machine instructions for kernels. Compiling swaps each for its namesake in `intrinsics`.
 
-import ctypes
-import functools
+Those that Python steps need too have a body here. The others run only in kernels.
+"""
+
+from typing import Any
+
+_ONLY_COMPILED = "this runs only in a kernel"
+
+
+def unsigned(index: int) -> int:
+    """Show the compiler that an index is not negative, so that it omits the test for `x[-1]`.
+
+    Args:
+        index: An integer that is 0 or more.
+    """
+    return index & 0x7FFFFFFFFFFFFFFF
 
 
 def lowest_bit(word: int) -> int:
@@ -24,27 +37,92 @@ def pack_flags(word: int) -> int:
     return sum(((word >> 8 * place) & 1) << place for place in range(8))
 
 
-def duplicate(address: int, length: int) -> int:
-    """Copy bytes into new memory from malloc, and return its address."""
-    copy: int = _libc().malloc(max(length, 1))
-    if not copy:
-        raise MemoryError
-    copy_bytes(copy, address, length)
-    return copy
+def wrapping_add(one: int, other: int) -> int:
+    """The sum modulo 2 ** 64."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def scramble(word: int) -> int:
+    """A hash of a word. The multipliers are those of SplitMix64 (Steele et al., 2014)."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def prefetch(vector: Any, index: int) -> None:
+    """Start loading an item into the cache. The index may be out of bounds."""
+
+
+def peek(address: int) -> int:
+    """The word at an address."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def poke(address: int, value: int) -> None:
+    """Write the word at an address."""
+    raise TypeError(_ONLY_COMPILED)
 
 
 def copy_bytes(destination: int, source: int, length: int) -> None:
-    ctypes.memmove(destination, source, length)
+    """memcpy."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def reserve(length: int) -> int:
+    """malloc, which raises MemoryError if it fails."""
+    raise TypeError(_ONLY_COMPILED)
 
 
 def release(address: int) -> None:
-    """Free memory from malloc."""
-    _libc().free(address)
+    """Free memory from `reserve`."""
+    raise TypeError(_ONLY_COMPILED)
 
 
-@functools.cache
-def _libc() -> ctypes.CDLL:
-    libc = ctypes.CDLL(None)
-    libc.malloc.argtypes, libc.malloc.restype = [ctypes.c_size_t], ctypes.c_void_p
-    libc.free.argtypes, libc.free.restype = [ctypes.c_void_p], None
-    return libc
+def advise_memory(address: int, length: int, advice: int) -> None:
+    """madvise."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def yield_core() -> None:
+    """Let another thread have this core, if one is waiting for it."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def read_pipe(pipe: int, address: int, length: int) -> int:
+    """read(2)."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def write_pipe(pipe: int, address: int, length: int) -> int:
+    """write(2)."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def try_call(block: int) -> int:
+    """Run the `Call` with this `address`. Return whether it raised; its block has the result."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def raise_again(block: int) -> None:
+    """Raise what `try_call` has caught."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def atomic_load(vector: Any, index: int) -> int:
+    """An item, and with it all that was written before its `atomic_store`."""
+    return int(vector[index])
+
+
+def atomic_store(vector: Any, index: int, value: int) -> None:
+    """Write an item that other threads read."""
+    vector[index] = value
+
+
+def atomic_add(vector: Any, index: int, value: int) -> int:
+    """Add to an item, and return what it was."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def compare_and_swap(vector: Any, index: int, expected: int, value: int) -> int:
+    """Write an item if it is as expected, and return what it was."""
+    found = int(vector[index])
+    vector[index] = value if found == expected else found
+    return found

@@ -16,6 +16,7 @@ from multiprocess.connection import wait
 from .. import signals
 from ..engine.runtime.transport import Alone, MailboxSizes, WorkerContext
 from ..native.machine_code import host
+from ..resources import usable_threads
 from . import failures, pickling
 from .shared_state import SharedMemoryTransport, SharedState
 
@@ -95,10 +96,9 @@ def _work(
         if rank == 0:
             os.ftruncate(shared_file, 0)
         shared.barrier()
-        result = task(
-            given,
-            WorkerContext(SharedMemoryTransport(shared, mail) if mail else Alone(), shared.tell),
-        )
+        transport = SharedMemoryTransport(shared, mail) if mail else Alone()
+        cores = max(usable_threads() // shared.size, 1)
+        result = task(given, WorkerContext(transport, shared.tell, cores))
         sys.stdout.flush()
         shared.report("result", pickling.write_shared(shared_file, result, shared.reserve))
     except (Exception, SystemExit) as error:

@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import socket
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NoReturn
@@ -11,9 +12,11 @@ import numpy as np
 from .. import signals
 from ..engine.runtime.transport import MailboxSizes, WorkerContext
 from ..errors import ProgramError
+from ..native.by_value import pickle_by_value
+from ..resources import allowed_cores, share_of_cores
 from . import failures
 from .mpi_transport import MpiTransport, PeerFailed, pieces, wait_for, wait_until
-from .pickling import empty_frames, from_frames, pickle_task, to_frames
+from .pickling import empty_frames, from_frames, to_frames
 
 _OBJECT_TAG = 2
 # How long a rank that has failed waits for the others to finish their superstep.
@@ -26,6 +29,10 @@ class Ranks:
         self.rank: int = communicator.rank
         self.size: int = communicator.size
         self._communicators = {self.size: communicator}
+        own = (socket.gethostname(), allowed_cores())
+        neighbours = [cores for host, cores in communicator.allgather(own) if host == own[0]]
+        #: This rank's share of the cores that it may use, which other ranks may be allowed too.
+        self.cores = share_of_cores(own[1], neighbours)
 
     def agree_on(self, value: object) -> bool:
         return all(other == value for other in self._everyone.allgather(value))
@@ -43,7 +50,7 @@ class Ranks:
     ) -> list[Any]:
         """As `WorkerPool.run`, on as many ranks as there are inputs. It empties `inputs`."""
         count = len(inputs)
-        request = (pickle_task(task), mail, sys.path, sys.stdout is sys.stderr)
+        request = (pickle_by_value(task), mail, sys.path, sys.stdout is sys.stderr)
         with signals.deferred(signals.request_stop), self._all_or_nothing():
             while len(inputs) > 1:
                 self._send((*request, inputs.pop()), len(inputs))
@@ -88,7 +95,7 @@ class Ranks:
     ) -> tuple[str, Any]:
         transport = MpiTransport(self._communicator(len(mail.sizes)), mail)
         try:
-            result = load()(given, WorkerContext(transport, tell))
+            result = load()(given, WorkerContext(transport, tell, self.cores))
             # A rank that fails after the task's last exchange still needs one to say so in.
             transport.exchange(np.zeros(mail.numbers))
         except PeerFailed:

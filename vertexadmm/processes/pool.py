@@ -15,6 +15,7 @@ import msgpack
 
 from .. import signals
 from ..engine.runtime.transport import MailboxSizes, WorkerContext
+from ..native.by_value import pickle_by_value
 from ..resources import BLAS_THREAD_VARIABLES
 from ..signals import STOP_SIGNALS
 from . import failures, pickling
@@ -110,7 +111,7 @@ class WorkerPool:
         """Call `task(input, context)` in a process for each input, and return the results."""
         reserves_output = sys.stdout is sys.stderr
         request = self.store_input(
-            (pickling.pickle_task(task), inputs, mail, heeds_stop, reserves_output, sys.path)
+            (pickle_by_value(task), inputs, mail, heeds_stop, reserves_output, sys.path)
         )
         with signals.deferred(self._request_stop) if heeds_stop else contextlib.nullcontext():
             self._has_request = True

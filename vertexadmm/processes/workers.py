@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from .. import signals
 from ..engine.runtime.transport import Alone, MailboxSizes, WorkerContext
 from ..errors import InputError
+from ..resources import usable_threads
 from . import mpi_world
 from .pool import WorkerPool
 
@@ -40,7 +41,11 @@ class ThisProcess:
     ) -> list[Any]:
         deferred = signals.deferred(signals.request_stop)
         with deferred if heeds_stop else contextlib.nullcontext():
-            return [task(inputs.pop(), WorkerContext(Alone(), hear))]
+            return [task(inputs.pop(), WorkerContext(Alone(), hear, _own_cores()))]
+
+
+def _own_cores() -> int:
+    return mpi_world.ranks.cores if mpi_world.ranks else usable_threads()
 
 
 @contextlib.contextmanager

@@ -19,6 +19,7 @@ class RunSummary:
     iterations: int
     vertex_updates: int
     workers: int
+    threads: int
     replication_factor: float
     seconds: Mapping[str, float]
     figures: Mapping[str, Any]
@@ -30,7 +31,11 @@ class RunSummary:
     def work_done(self) -> str:
         iterations = counted(self.iterations, "iteration")
         updates = counted(self.vertex_updates, "vertex update")
-        return f"after {iterations} and {updates} on {counted(self.workers, 'worker')}"
+        return f"after {iterations} and {updates} on {workers_text(self.workers, self.threads)}"
+
+
+def workers_text(workers: int, threads: int) -> str:
+    return counted(workers, "worker") + (f" with {threads} threads" if threads > 1 else "")
 
 
 def summarise(run: Any, own: Mapping[str, Any]) -> RunSummary:
@@ -52,6 +57,7 @@ def summarise(run: Any, own: Mapping[str, Any]) -> RunSummary:
         iterations=run.iterations,
         vertex_updates=run.vertex_updates,
         workers=run.workers,
+        threads=run.threads,
         replication_factor=run.replication_factor,
         seconds=run.seconds,
         figures={name: figures[name] for name in _FIRST if name in figures} | figures,

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from ..arrays import Array
 from ..engine.layout import Layout
-from ..engine.placement.sharding import shared_counts
+from ..engine.placement.replicas import shared_counts
 from ..engine.runtime.job import Job, Task, WorkerResult
 from ..engine.runtime.transport import WorkerContext
 from ..engine.runtime.variable_exchange import VariableExchange
@@ -86,7 +86,8 @@ def run_shards(program: Program, shards: ShardSet, settings: Settings, finish: F
         job = request.job(
             sizes=shards.sizes,
             undirected=shards.undirected,
-            fuse=request.layout.bipartite and not shards.mirrors[0],
+            edges=shards.edges,
+            whole=(not any(shards.mirrors),) * 2,
             cut=tuple(map(bool, shards.mirrors)),
             shared_counts=shared_counts(shards.starts),
             with_variable_exchange=True,

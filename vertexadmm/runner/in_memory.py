@@ -12,42 +12,32 @@ from ..arrays import Array
 from ..engine.compile.plan import Plan
 from ..engine.layout import Layout
 from ..engine.placement.first_values import first_values, side_name
-from ..engine.placement.sharding import Sharder
-from ..engine.placement.vertex_cut import VertexCut
+from ..engine.placement.sharder import Sharder
+from ..engine.placement.topology import Topology
 from ..engine.runtime.job import Task
 from ..engine.runtime.progress import Snapshot
 from ..engine.runtime.worker import run_worker
 from ..errors import InputError, ProgramError
 from ..graph import Graph
 from ..limits import MAX_WORKERS
-from ..partitioning import Choice, parts_of, place_edges
-from ..processes import mpi_world
+from ..native.parallel import thread_limit
+from ..partitioning import parts_of
 from ..processes.workers import start_workers
 from ..program import Program
-from ..resources import usable_cores
 from ..stopwatch import Stopwatch
+from .placement import suitable_workers, topology_for
 from .recovery import run_with_recovery
 from .request import RunRequest, Settings, check_settings
 from .result import Result
 
-# With fewer edges than this each, workers spend more on starting and waiting than they save.
-_EDGES_PER_WORKER = 1_000_000
 
-
+@dataclasses.dataclass
 class Placement:
     """Remembers a graph's partition and its program's plan, for later runs of that program."""
 
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-        self._cut: VertexCut | None = None
-        #: By whether the program is compiled, and whether its left side is fused.
-        self.plans: dict[tuple[bool, bool], Plan] = {}
-
-    def cut(self, graph: Graph, workers: int, how: Choice, kinds: Array | None) -> VertexCut:
-        """`graph` is this graph, as the program sees it."""
-        if self._cut is None or self._cut.parts != workers:
-            self._cut = VertexCut(graph, place_edges(graph, workers, how), workers, kinds)
-        return self._cut
+    graph: Graph
+    topology: Topology | None = None
+    plans: dict[object, Plan] = dataclasses.field(default_factory=dict)
 
 
 def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
@@ -70,34 +60,53 @@ def run_placed(
 ) -> tuple[Result, Snapshot | None]:
     """`run`, from the state that an earlier run kept, and keeping this one's if asked."""
     check_settings(settings)
+    with thread_limit(settings.get("threads")):
+        return _run(program, placement, settings, start, keep_state)
+
+
+def _run(
+    program: Program,
+    placement: Placement,
+    settings: Settings,
+    start: Snapshot | None,
+    keep_state: bool,
+) -> tuple[Result, Snapshot | None]:
     graph = placement.graph
     request = RunRequest(program, settings, sum(graph.sizes))
     layout = request.layout
     if layout.bipartite and not graph.bipartite:
         raise ProgramError("a program with sides needs a bipartite graph")
-    graph = graph if layout.bipartite else graph.as_general()
     stopwatch = Stopwatch("partition", "compile", "solve")
+    graph._forget_if_changed()
+    graph = graph if layout.bipartite else graph._general()
     varying, uniform = first_values(request.program, layout, graph, request.sources)
     varying |= start.fields if start else {}
     outputs = tuple(dict.fromkeys((*layout.outputs, *layout.state_names * keep_state)))
     partitioner = settings.get("partitioner") or defaults.PARTITIONER
-    count = settings.get("workers") or parts_of(partitioner) or _suitable(graph, request.compiled)
+    count = (
+        settings.get("workers")
+        or parts_of(partitioner)
+        or suitable_workers(graph, layout, request.compiled)
+    )
     if count > MAX_WORKERS:
         raise InputError(f"a run has at most {MAX_WORKERS} workers, not {count}", str(partitioner))
 
     with start_workers(count) as workers, request.checkpoints(graph, start) as series:
-        cut = placement.cut(graph, count, partitioner, _kinds(layout, varying))
-        sharder = Sharder(cut, layout, varying, start.awake if start else (), outputs)
-        fuse = graph.bipartite and cut.sources_whole
+        if placement.topology is None or placement.topology.cut.parts != count:
+            placement.topology = topology_for(
+                graph, layout, count, partitioner, _kinds(layout, varying)
+            )
+        topology, cut = placement.topology, placement.topology.cut
         job = request.job(
             sizes=graph.sizes,
+            edges=len(graph.targets),
             undirected=graph.undirected,
-            fuse=fuse,
+            whole=cut.whole,
             cut=tuple(side.has_mirrors for side in cut.sides),
-            shared_counts=sharder.shared_counts(),
-            plan=placement.plans.get((request.compiled, fuse)),
+            shared_counts=topology.shared_counts,
+            plans=placement.plans,
         )
-        placement.plans[request.compiled, fuse] = job.plan
+        sharder = Sharder(topology, layout, job.plan, varying, start.awake if start else ())
         named = range(len(graph.sizes) * (count == 1 and None in job.plan.steps))
         job = dataclasses.replace(
             job,
@@ -121,14 +130,6 @@ def run_placed(
     state = Snapshot({n: fields[n] for n in layout.state_names}, awake) if keep_state else None
     fields = {name: fields[name] for name in layout.outputs}
     return request.result(results, graph, fields, cut.replication_factor, seconds), state
-
-
-def _suitable(graph: Graph, compiled: bool) -> int:
-    if mpi_world.ranks:
-        return mpi_world.ranks.size
-    return max(
-        1, min(usable_cores(), len(graph.targets) // _EDGES_PER_WORKER, MAX_WORKERS) * compiled
-    )
 
 
 def _kinds(layout: Layout, varying: Mapping[str, Array]) -> Array | None:

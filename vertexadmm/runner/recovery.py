@@ -5,14 +5,13 @@ import dataclasses
 import functools
 import logging
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 from ..engine.runtime.job import Task, WorkerResult
+from ..native.parallel import map_threads
 from ..processes.failures import WorkerDied
 from ..processes.pool import WorkerPool
 from ..processes.workers import Workers
-from ..resources import usable_threads
 from ..stopwatch import Stopwatch
 
 if TYPE_CHECKING:
@@ -79,7 +78,4 @@ def run_with_recovery(
 
 
 def _stored_inputs(workers: Workers, input_of: Callable[[int], object], count: int) -> list[Any]:
-    if count == 1:
-        return [workers.store_input(input_of(0))]
-    with ThreadPoolExecutor(usable_threads()) as threads:
-        return list(threads.map(lambda part: workers.store_input(input_of(part)), range(count)))
+    return map_threads(lambda part: workers.store_input(input_of(part)), range(count))

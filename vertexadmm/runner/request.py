@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import numpy as np
 
 from ..arrays import Array
-from ..engine.compile.plan import Plan, common_code
+from ..engine.compile.plan import Arrangement, Plan
 from ..engine.compile.planner import plan_for
 from ..engine.layout import Layout
 from ..engine.misspellings import warn_of_misspellings
@@ -23,14 +23,21 @@ from ..engine.steps import members_of
 from ..errors import InputError, ProgramError
 from ..fields import EdgeField, RaggedField, VertexField
 from ..graph import Graph
-from ..limits import MAX_WORKERS
+from ..limits import MAX_THREADS, MAX_WORKERS
 from ..native.machine_code import host
 from ..partitioning import Choice
+from ..processes import mpi_world
 from ..program import Program
+from ..resources import usable_threads
 from .result import Result
 
 if TYPE_CHECKING:
     from ..storage.checkpoints import Checkpoints, Series
+
+# A thread is handed at least this many edges' worth of work, which takes about 20 microseconds.
+_CHUNK_WORK = 8192
+# A shard with fewer such chunks is done before its threads have started.
+_CHUNKS_FOR_THREADS = 16
 
 
 class RunRequest:
@@ -62,16 +69,24 @@ class RunRequest:
         self,
         *,
         sizes: tuple[int, ...],
+        edges: int,
         undirected: bool,
-        fuse: bool,
+        whole: tuple[bool, bool],
         cut: tuple[bool, ...],
         shared_counts: Array,
         with_variable_exchange: bool = False,
-        plan: Plan | None = None,
+        plans: dict[object, Plan] | None = None,
     ) -> Job:
-        """Compile. The job's program has no first values: those go with the shards."""
-        layout, settings = self.layout, self._settings
-        plan = plan or plan_for(layout, fuse=fuse)
+        """Compile, unless `plans` remembers the code. First values go with the shards instead."""
+        layout, settings, workers = self.layout, self._settings, len(shared_counts)
+        threads = settings.get("threads") and int(settings["threads"])
+        has_cores = (threads or (2 if mpi_world.ranks else usable_threads() // workers)) > 1
+        is_large = (edges + sum(sizes)) // workers >= _CHUNKS_FOR_THREADS * _CHUNK_WORK
+        arrangement = Arrangement(undirected, whole, cut, threaded=has_cores and is_large)
+        plans = {} if plans is None else plans
+        if (self.compiled, arrangement) not in plans:
+            plans[self.compiled, arrangement] = plan_for(layout, arrangement)
+        plan = plans[self.compiled, arrangement]
         fixed = shared_counts.astype(np.int64) * plan.message_bytes
         boxed = variable_exchange.mailbox_bytes(len(fixed)) * (
             plan.needs_variable_exchange or with_variable_exchange
@@ -83,16 +98,13 @@ class RunRequest:
             compiled=self.compiled,
             has_sources=self.sources is not None,
             plan=plan,
-            fuse=fuse,
+            arrangement=arrangement,
             host=host(),
             slots=layout.slots,
-            common=common_code(
-                plan.needs_variable_exchange or any(p.is_list for p in layout.places.values())
-            ),
             uniform_values={},
             sizes=sizes,
-            undirected=undirected,
-            cut=cut,
+            threads=threads,
+            chunk_work=_CHUNK_WORK,
             mail=MailboxSizes(np.maximum(fixed, boxed), layout.table_size),
             last_iteration=min(
                 (_or_never(settings.get("iterations")), "converged"),
@@ -118,6 +130,7 @@ class RunRequest:
             iterations=first.iterations,
             vertex_updates=first.vertex_updates,
             workers=len(results),
+            threads=first.threads,
             replication_factor=replication_factor,
             seconds=seconds,
             report=first.report,
@@ -152,8 +165,10 @@ def _working_copy(program: Program) -> Program:
 class Settings(TypedDict, total=False):
     """The keyword arguments of `run`. None always means the default."""
 
-    #: The number of processes; by default, MPI's ranks or what suits the graph and the cores.
+    #: The number of processes; by default, MPI's ranks, or one if its threads can do the work.
     workers: int | None
+    #: The most threads of each worker; by default, its share of the cores.
+    threads: int | None
     #: A name, a function, `FILE.py`, or a saved partition, which also sets the workers.
     partitioner: Choice | None
     #: The ids of the vertices that start awake; by default, all do.
@@ -186,6 +201,8 @@ def check_settings(settings: Mapping[str, Any]) -> None:
             continue
         if name == "workers" and value not in range(1, MAX_WORKERS + 1):
             raise InputError(f"workers must be between 1 and {MAX_WORKERS}, not {value}")
+        if name == "threads" and value not in range(1, MAX_THREADS + 1):
+            raise InputError(f"threads must be between 1 and {MAX_THREADS}, not {value}")
         if name in ("iterations", "max_iter", "time_limit") and not value >= 0:
             raise InputError(f"{name} must be 0 or more, not {value}")
         if name == "resume" and value and settings.get("checkpoint") is None:

@@ -37,6 +37,8 @@ class Result(Presentable):
     seconds: dict[str, float]
     #: What the program's hook left in `Run.report`.
     report: dict[str, float]
+    #: How many threads each worker had. A small graph gets one.
+    threads: int = 1
     #: How many supersteps ran.
     supersteps: int = 0
     #: The size of the messages about vertices that workers sent each other.

@@ -24,7 +24,7 @@ from ..program import Program
 from . import state_arrays
 from .checkpoints import CheckpointSetup
 from .digests import digest
-from .migration import lasting_fields
+from .migration import as_saved, lasting_fields
 from .plain_data import Decoder, Encoder, public_attributes
 from .stored_names import StoredNames
 
@@ -56,7 +56,7 @@ class CheckpointWriter:
             return False
         with Stored(self._setup.path, "checkpoint") as index:
             header, decoder = index.header, Decoder(index.array)
-            identity = self._setup.identity.as_in(header)
+            identity = as_saved(header, self._setup.identity)
             if lasting := lasting_fields(header, identity):
                 self._load_parts(
                     index, state_arrays.Loader(self._state, self._stored, only=lasting)
@@ -69,6 +69,8 @@ class CheckpointWriter:
             )
             vars(run).update({name: saved[name] for name in _OF_RUN})
             vars(position).update({name: saved[name] for name in _OF_POSITION})
+            for bucket, numbers in zip(position.buckets, saved.get("buckets", ()), strict=False):
+                bucket[:] = numbers
             run.step = None if saved["step"] is None else self._owners[saved["step"]]
             index.require(0 <= position.turn < len(self._state.layout.cycle))
             self._load_parts(index, loader := state_arrays.Loader(self._state, self._stored))
@@ -157,6 +159,7 @@ class CheckpointWriter:
             "position": {
                 **{name: getattr(run, name) for name in _OF_RUN},
                 **{name: getattr(position, name) for name in _OF_POSITION},
+                "buckets": [bucket.tolist() for bucket in position.buckets],
                 "step": None if run.step is None else self._owners.index(run.step),
             },
             **values,

@@ -18,7 +18,7 @@ from ..graph import Graph
 from ..program import Program
 from .digests import graph_fingerprint
 from .fingerprints import Identity, identify
-from .migration import lasting_fields
+from .migration import as_saved, lasting_fields
 from .plain_data import Encoder
 from .user_code import UserCode
 
@@ -116,7 +116,7 @@ class Checkpoints:
         with Stored(index, "checkpoint") as stored:
             position = stored.header["position"]
             reached, has_code = position["iteration"], bool(run.code)
-            run = run.as_in(stored.header)
+            run = as_saved(stored.header, run)
             if lasting_fields(stored.header, run):
                 _log.info("%s is of another release: only its values are taken over", index)
                 return True

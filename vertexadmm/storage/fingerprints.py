@@ -78,6 +78,8 @@ def identify(
     kind = type(program)
     on_class = {name: inspect.getattr_static(kind, name) for name in dir(kind) if name[:2] != "__"}
     constants = {n: v for n, v in on_class.items() if is_constant(v) and not hasattr(Program, n)}
+    if any(step.priority for step in steps):  # any order can go on from any other
+        constants.pop("priority", None)
     own = stored.to_stored(constants | vars(program) | parameters)
     first_values = own.pop("_first_values")
     own |= {first_values_key(stored(name)): values for name, values in first_values.items()}

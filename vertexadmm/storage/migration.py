@@ -14,8 +14,26 @@ class _Lasting(NamedTuple):
 
 
 _LASTING = {
-    "vertexadmm.ConsensusADMM": _Lasting(("kind", "weight", "constant", "coefficient"), ("value",))
+    "vertexadmm.ConsensusADMM": _Lasting(("kind", "weight", "constant", "coefficient"), ("value",)),
+    "vertexadmm.Clustering": _Lasting((), ("coefficient",)),
 }
+#: Programs whose code differs from what saved format 1, but whose state means the same. With each
+#: are the parameters that it no longer has.
+_RETIRED_PARAMETERS = {"vertexadmm.BreadthFirstSearch": ("level",)}
+
+
+def as_saved(header: Mapping[str, Any], run: Identity) -> Identity:
+    """The identity that the release which saved this index would give the run."""
+    run = run.as_in(header)
+    retired = _RETIRED_PARAMETERS.get(run.program)
+    if retired is None or header["version"] != 1 or header["program"] != run.program:
+        return run
+    saved = header["fingerprint"]
+    fingerprint = run.fingerprint | {"program": saved["program"]}
+    options = run.options | {n: d for n, d in header["options"].items() if n in retired}
+    if options == header["options"]:
+        fingerprint["options"] = saved["options"]
+    return run._replace(fingerprint=fingerprint, options=options)
 
 
 def lasting_fields(header: Mapping[str, Any], run: Identity) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ import msgpack
 import numpy as np
 
 from ..arrays import Array, sort_by_key, take
-from ..engine.placement.sharding import master_numbers, mirror_starts
+from ..engine.placement.replicas import master_numbers, mirror_starts
 from ..engine.placement.vertex_cut import SideCut, VertexCut
 from ..engine.steps import EDGES
 from ..errors import InputError

@@ -15,8 +15,8 @@ from ..arrays import Array, first_true
 from ..engine.compile.loops import PREFETCH_DISTANCE, UNROLLED_DEGREES
 from ..engine.layout import Layout
 from ..engine.placement.first_values import counted_edges, filled, first_values, rows_by_id
+from ..engine.placement.replicas import links_to
 from ..engine.placement.shard import Replicas, Shard
-from ..engine.placement.sharding import links_to
 from ..engine.runtime.variable_exchange import VariableExchange
 from ..engine.steps import EDGES
 from ..errors import InputError, ProgramError, WorkerError
@@ -122,8 +122,8 @@ class Part:
         program = copy.copy(program)
         program._first_values = dict(self._first_values(layout, chosen))
         values, uniform = first_values(program, layout, local, None)
-        for name in values:
-            if (place := layout.places[name]).is_given and place.space != EDGES:
+        for name, place in layout.places.items():
+            if place.is_given and place.space != EDGES:
                 values[name] = self._given(name.split()[0], place.space, layout, sources)
                 stored.require(values[name].shape == (sides[place.space].size,))
         # Only the fused pass has a use for groups, and it needs no more than equal degrees.
@@ -191,7 +191,7 @@ class Part:
             applies = sources is not None and space == layout.cycle[0].side
             return np.isin(numbers, self.numbers_of(space, sources or ()) if applies else [])
         degrees = np.zeros(len(numbers), np.int32)
-        outward, inward = counted_edges(name, space, layout, self.shards.undirected)
+        outward, inward = counted_edges(name, space, layout.bipartite, self.shards.undirected)
         if outward:
             degrees += self.stored.array("out-degrees")
         if inward:

@@ -8,7 +8,6 @@ from ..engine import bitsets
 from ..engine.runtime.state import State
 from ..engine.steps import EDGES
 from ..formats.container import Stored
-from ..native.machine_code import Call
 from .stored_names import StoredNames
 
 SPACE_NAMES = {0: "side 0", 1: "side 1", EDGES: "edges"}
@@ -115,13 +114,11 @@ def _fields_by_space(state: State) -> dict[int, list[str]]:
 
 
 def _read_lists(state: State, name: str) -> tuple[Array, Array]:
-    """The length of each master's list, and all their items. `engine.boxes` has their layout."""
+    """The length of each master's list, and all their items. `kernels.boxes` has their layout."""
     place = state.layout.places[name]
-    masters, boxes = state.shard.sides[place.space].masters, state.fields[name].ravel()
-    words = boxes[1::2][:masters] // 8
-    content = np.zeros(words.sum() + 1, np.int64)
-    numbers = np.arange(masters, dtype=np.int32)
-    Call(state.common["read_boxes"], boxes, numbers, content.ctypes.data)()
+    numbers = np.arange(state.shard.sides[place.space].masters, dtype=np.int32)
+    sizes, content = state.read_boxes(state.fields[name], numbers)
+    words, content = sizes // 8, np.append(content.view(np.int64), 0)
     starts, items = np.cumsum(words) - words, content.view(place.dtype)
     lengths = np.where(words > 0, content[starts], 0)
     return lengths, items[_spans((starts + 1) * (8 // items.itemsize), lengths)]
@@ -133,8 +130,7 @@ def _write_lists(state: State, name: str, places: Array, lengths: Array, items: 
     content, starts = np.zeros(words.sum(), np.int64), np.cumsum(words) - words
     content[starts] = lengths
     content.view(items.dtype)[_spans((starts + 1) * per_word, lengths)] = items
-    boxes, numbers = state.fields[name].ravel(), places.astype(np.int32)
-    Call(state.common["fill_boxes"], boxes, numbers, 8 * words, content.ctypes.data)()
+    state.fill_boxes(state.fields[name], places.astype(np.int32), 8 * words, content)
 
 
 def _spans(starts: Array, lengths: Array) -> Array:

@@ -8,8 +8,9 @@ from numba import types
 from ...native.compiler import jit
 from ..layout import INCOMING_SLOT, OUTCOME_SLOT, TOTAL_SLOT, Layout
 from .columns import Column, Emitter, operation, prefetch_operation, size_of
+from .list_values import clear_marks, list_operations
 from .typed_step import TypedStep
-from .value_types import as_stored, combiner, converter, widened
+from .value_types import as_stored, combiner, converter
 
 _INDEX = types.int64
 _BOX_BYTES = 16
@@ -25,15 +26,16 @@ def outcome_column(typed: TypedStep) -> Column:
 
 
 def bindings_for(layout: Layout, typed: TypedStep) -> dict[str, Any]:
-    step, scopes = typed.step, typed.scopes.values()
-    remote = {name for scope in scopes for name, role in scope.reads if role == "other"}
-    remote |= typed.scopes["scatter"].sends
-    read = sorted({name for name, _ in typed.scopes["apply"].reads})
-    signals = [Column.of(layout.places[name]) for name in read if layout.places[name].is_signal]
+    """What all passes of a step share."""
+    step = typed.step
+    read = {name for name, _ in typed.scopes["apply"].reads}
+    read |= {step.priority.key} if step.priority and step.makes_offers else set()
+    signals = [Column.of(layout.places[n]) for n in sorted(read) if layout.places[n].is_signal]
+    counts_common = any(scope.counts_common for scope in typed.scopes.values())
 
     def signal(code: Emitter, other: Any, result: Any) -> None:
         if typed.results["scatter"] == types.boolean:
-            code.wake(step.other_side, other, result)
+            code.wake(step.other_side, other, result, not layout.bipartite)
 
     def clear_signals(code: Emitter, v: Any) -> None:
         for column in signals:
@@ -43,12 +45,9 @@ def bindings_for(layout: Layout, typed: TypedStep) -> dict[str, Any]:
         **typed.methods,
         "HAS_GATHER": "gather" in step.phases,
         "COLLECTS": "gather" in step.phases and step.combine == "list",
-        "HAS_SCATTER": "scatter" in step.phases,
-        **dict(zip(("GATHERS_OUT", "GATHERS_IN"), step.gathers, strict=True)),
-        **dict(zip(("SCATTERS_OUT", "SCATTERS_IN"), step.scatters, strict=True)),
         "signal": operation(types.none, [_INDEX, typed.results["scatter"]], signal),
         "clear_signals": operation(types.none, [_INDEX], clear_signals),
-        "prefetch": prefetch_operation([Column.of(layout.places[n]) for n in sorted(remote)]),
+        "clear_marks": operation(types.none, [], clear_marks if counts_common else lambda _: None),
         **_accessors("total", total_column(typed)),
         **_accessors("incoming", total_column(typed)._replace(slot=INCOMING_SLOT)),
         **_accessors("outcome", outcome_column(typed)),
@@ -58,6 +57,32 @@ def bindings_for(layout: Layout, typed: TypedStep) -> dict[str, Any]:
         store = bindings["set_outcome"]
         convert = converter(typed.results["apply"], typed.outcome_type)
         bindings["set_outcome"] = jit(lambda frame, v, outcome: store(frame, v, convert(outcome)))
+    return bindings
+
+
+def pass_bindings(layout: Layout, typed: TypedStep, phases: tuple[str, ...]) -> dict[str, Any]:
+    """What is particular to a pass that runs these phases."""
+    step, columns = typed.step, {"other": [], "edge": []}  # type: ignore[var-annotated]
+    for phase in phases:
+        scope = typed.scopes[phase]
+        sent = {(name, "other") for name in scope.sends}
+        for name, role in sorted(scope.reads | sent):
+            bank = layout.bank_of(phase, role) * layout.table_size
+            column = Column.of(layout.places[name]).shifted(bank)
+            if layout.places[name].is_transitive and name in scope.sends:
+                column = Column(types.int32, layout.slots[f"{name} parents"], 4)
+            columns.get(role, []).append(column)
+    walks = step.gathers if "gather" in phases else step.scatters if "scatter" in phases else ()
+    bindings = {
+        "GATHERS": "gather" in phases,
+        "APPLIES": "apply" in phases,
+        "SCATTERS": "scatter" in phases and any(step.scatters),
+        **dict(zip(("OUTWARD", "INWARD"), walks or (False, False), strict=True)),
+        "prefetch_other": prefetch_operation(columns["other"]),
+        "prefetch_edge": prefetch_operation(columns["edge"], least_bytes=128),
+    }
+    if "gather" in step.phases and step.combine == "list":
+        bindings |= list_operations(typed.total_type, typed.results["gather"], "gather" in phases)
     return bindings
 
 
@@ -80,22 +105,14 @@ def _boxed_gather(typed: TypedStep) -> dict[str, Any]:
         method, narrow = typed.methods["combine"], converter(typed.results["combine"], total)
         combine = jit(lambda frame, a, b: narrow(method(frame, a, b)))
     else:
-        built_in = combiner(step.combine, total)
+        built_in = combiner(step.combine, total, step.owner.empty)
         combine = jit(lambda frame, a, b: built_in(a, b))
     if step.combine == "list":
-        shape = (len(gathered),) if total.ndim == 2 else ()
-        item = types.UniTuple(total.dtype, *shape) if shape else widened(gathered)
-        return {
-            "combine": combine,
-            "COLLECTS_TUPLES": bool(shape),
-            "ITEM_SHAPE": shape,
-            "ITEM_DTYPE": total.dtype,
-            "as_item": converter(gathered, item),
-        }
+        return {"combine": combine}
     empty, gather = step.owner.empty, typed.methods["gather"]
     # Copied, because combining writes into it, and a frozen array's type is not what it seems.
-    fresh = converter(as_stored(numba.typeof(empty)), total, copying=True)
-    convert = converter(gathered, total)
+    fresh = converter(as_stored(numba.typeof(empty)), total, "copy")
+    convert = converter(gathered, total, "keep" if step.combine else "convert")
     return {
         "combine": combine,
         "nothing": jit(lambda frame: fresh(empty)),

@@ -7,7 +7,20 @@ from numba import types
 from numba.core import cgutils
 from numba.np.arrayobj import populate_array
 
-from ...native.intrinsics import WORD, emit_allocation, emit_release
+from ...native.compiler import Translator
+from ...native.intrinsics import WORD
+from ..kernels import boxes
+from ..kernels.heap import allocate
+
+
+def call_helper(context: Any, builder: Any, function: Any, values: Any, kinds: Any = None) -> Any:
+    """Call one of the engine's plain functions. Its arguments are words, or of these types."""
+    kinds = kinds or (types.int64,) * len(values)
+    helper = Translator(allocates=False)(function)
+    helper.compile(kinds)
+    compiled = helper.overloads[kinds]
+    context.add_linking_libs([compiled.library])
+    return context.call_internal(builder, compiled.fndesc, compiled.signature, values)
 
 
 def array_view(context: Any, builder: Any, array_type: Any, data: Any, shape: list[Any]) -> Any:
@@ -46,20 +59,42 @@ def read_box(context: Any, builder: Any, value_type: Any, box: Any) -> Any:
     return read(value_type)
 
 
-def write_box(context: Any, builder: Any, value_type: Any, box: Any, value: Any) -> None:
+def write_box(context: Any, builder: Any, value_type: Any, heap: Any, box: Any, value: Any) -> None:
     """Arrays must be contiguous. They may be views of this very box."""
     pieces = list(_pieces(context, builder, value_type, value))
     length = WORD(0)
     for _, size in pieces:
         length = builder.add(length, _padded(builder, size))
-    cursor = memory = emit_allocation(context, builder, length)
+    block = call_helper(context, builder, allocate, (heap, length))
+    cursor = builder.inttoptr(block, cgutils.voidptr_t)
     for source, size in pieces:
         cgutils.raw_memcpy(builder, cursor, builder.bitcast(source, cgutils.voidptr_t), size, 1)
         cursor = builder.gep(cursor, [_padded(builder, size)])
-    words = builder.bitcast(box, WORD.as_pointer())
-    emit_release(builder, builder.load(words))
-    builder.store(builder.ptrtoint(memory, WORD), words)
-    builder.store(length, builder.gep(words, [WORD(1)]))
+    call_helper(
+        context, builder, boxes.replace_content, (heap, builder.ptrtoint(box, WORD), block, length)
+    )
+
+
+def write_list(
+    context: Any, builder: Any, dtype: Any, heap: Any, box: Any, items: Any, items_type: Any
+) -> None:
+    """Convert a vector or a Python list straight into the box."""
+    count = context.get_function(len, types.intp(items_type))(builder, [items])
+    stored = types.Array(dtype, 1, "C")
+    length = builder.add(_padded(builder, _data_bytes(context, builder, stored, [count])), WORD(8))
+    block = call_helper(context, builder, allocate, (heap, length))
+    words = builder.inttoptr(block, WORD.as_pointer())
+    builder.store(count, words)
+    view = array_view(context, builder, stored, builder.gep(words, [WORD(1)]), [count])
+    context.compile_internal(builder, _copy_items, types.none(stored, items_type), [view, items])
+    call_helper(
+        context, builder, boxes.replace_content, (heap, builder.ptrtoint(box, WORD), block, length)
+    )
+
+
+def _copy_items(destination: Any, items: Any) -> None:
+    for place in range(len(destination)):
+        destination[place] = items[place]
 
 
 def _pieces(context: Any, builder: Any, value_type: Any, value: Any) -> Iterator[tuple[Any, Any]]:

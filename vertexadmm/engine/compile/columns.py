@@ -1,7 +1,8 @@
 """LLVM code for reaching a program's state.
 
 Compiled code carries a frame: a few words on the stack, which the optimiser turns into
-registers. It holds the table's address, whether `v` stays awake, and the aggregators.
+registers. It holds the table's address, whether `v` stays awake, the box whose list is marked,
+the vertex that scatters, and the aggregators.
 """
 
 import math
@@ -16,14 +17,20 @@ from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
 from ...fields import identity
+from ...native.intrinsics import emit_prefetch, typed_intrinsic
 from ...native.semantics.integers import Checked
-from ..layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, Layout, Place
-from .boxed_values import array_view, read_box, write_box
+from ..layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, HEAP_SLOT, Layout, Place
+from .boxed_values import array_view, call_helper, read_box, write_box
+from .plan import PlainColumn, PlainType
 
 WORD = ir.IntType(64)
 FRAME = types.voidptr
 STAYS_AWAKE = 1
-FIRST_AGGREGATOR = 2
+MARKED_BOX = 2
+SCATTERING = 3
+FIRST_AGGREGATOR = 4
+# Of an array in a field, only the first cache lines are prefetched.
+_LINE, _PREFETCHED_BYTES = 64, 256
 
 
 class Column(NamedTuple):
@@ -46,12 +53,30 @@ class Column(NamedTuple):
         location = (place.slot, place.stride, place.offset)
         return cls(value_type, *location, place.combine, place.shape, place.is_list)
 
+    @classmethod
+    def restored(cls, plain: PlainColumn) -> "Column":
+        value_type = _from_plain(plain.value_type)
+        stride = plain.stride or size_of(value_type)
+        if plain.shape:
+            value_type = types.Array(value_type, len(plain.shape), "C")
+        return cls(value_type, plain.slot, stride, plain.offset, plain.combine, plain.shape)
+
+    def shifted(self, slots: int) -> "Column":
+        """The same field in another bank of the table."""
+        return self._replace(slot=self.slot + slots)
+
     @property
     def size(self) -> int:
         """The bytes of one value that is stored in place."""
         if self.shape:
             return size_of(self.value_type.dtype) * math.prod(self.shape)
         return size_of(self.value_type)
+
+
+def _from_plain(plain: PlainType) -> Any:
+    if isinstance(plain, tuple):
+        return types.Tuple([_from_plain(part) for part in plain])
+    return from_dtype(np.dtype(plain))
 
 
 class Emitter:
@@ -92,7 +117,8 @@ class Emitter:
     def write(self, column: Column, index: Any, value: Any) -> None:
         context, builder, pointer = self.context, self.builder, self.pointer(column, index)
         if column.boxed:
-            write_box(context, builder, column.value_type, pointer, value)
+            heap = self.table_value(HEAP_SLOT)
+            write_box(context, builder, column.value_type, heap, pointer, value)
         else:
             context.pack_value(builder, column.value_type, value, self.typed(column, pointer))
 
@@ -105,14 +131,22 @@ class Emitter:
         merged = self.combine(column.combine, column.value_type, self.read(column, index), value)
         self.write(column, index, merged)
 
-    def wake(self, side: int, vertex: Any, when: Any) -> None:
+    def call(self, function: Any, *words: Any) -> Any:
+        return call_helper(self.context, self.builder, function, words)
+
+    def wake(self, side: int, vertex: Any, when: Any, exactly: bool) -> None:
+        """Unless `exactly`, the block's whole summary is set, which is a store without a load."""
         builder = self.builder
         words = Column(types.int64, AWAKE_SLOT + side, 8)
         index = builder.lshr(vertex, WORD(6))
         bit = builder.shl(builder.zext(when, WORD), builder.and_(vertex, WORD(63)))
         self.write(words, index, builder.or_(self.read(words, index), bit))
         blocks = Column(types.int64, AWAKE_BLOCKS_SLOT + side, 8)
-        self.write(blocks, builder.lshr(vertex, WORD(12)), WORD(1))
+        block, summary = builder.lshr(vertex, WORD(12)), WORD(-1)
+        if exactly:
+            bit = builder.shl(builder.zext(when, WORD), builder.and_(index, WORD(63)))
+            summary = builder.or_(self.read(blocks, block), bit)
+        self.write(blocks, block, summary)
 
     def combine(self, how: str | None, value_type: Any, a: Any, b: Any) -> Any:
         builder = self.builder
@@ -153,15 +187,7 @@ def operation(result: Any, arguments: Sequence[Any], emit: Any) -> Any:
         value = emit(Emitter(context, builder, values[0]), *values[1:])
         return context.get_dummy_value() if value is None else value
 
-    typed = result(FRAME, *arguments), generate
-    # numba reads the number of arguments off the function.
-    declarations = (
-        lambda typing_context, frame: typed,
-        lambda typing_context, frame, a: typed,
-        lambda typing_context, frame, a, b: typed,
-        lambda typing_context, frame, a, b, c: typed,
-    )
-    return intrinsic(declarations[len(arguments)])
+    return typed_intrinsic(result(FRAME, *arguments), generate)
 
 
 def size_of(value_type: Any) -> int:
@@ -173,10 +199,11 @@ def size_of(value_type: Any) -> int:
 
 
 def frame_operations(layout: Layout | None) -> dict[str, Any]:
-    """`open_frame`, `close_frame` and `stays_awake`, as `loops` describes them."""
+    """The operations on a frame itself, as `loops` describes them."""
     double = ir.DoubleType()
-    slots = [layout.slots[name] for name in layout.aggregators] if layout else []
-    totals = list(enumerate(slots, FIRST_AGGREGATOR))
+    combiners = list(layout.aggregators.values()) if layout else []
+    totals = list(enumerate(combiners, FIRST_AGGREGATOR))
+    partials_type = types.Array(types.float64, 1, "C")
 
     @intrinsic
     def open_frame(typing_context: Any, table: Any) -> Any:
@@ -186,39 +213,46 @@ def frame_operations(layout: Layout | None) -> dict[str, Any]:
             data = context.make_array(table)(context, builder, values[0]).data
             builder.store(builder.ptrtoint(data, WORD), code.frame_word(0))
             builder.store(WORD(0), code.frame_word(STAYS_AWAKE))
-            for index, slot in totals:
-                total = builder.load(code.table_pointer(slot, double))
-                builder.store(total, code.frame_word(index, double))
+            builder.store(WORD(0), code.frame_word(MARKED_BOX))
+            for index, how in totals:
+                builder.store(code.identity(how, types.float64), code.frame_word(index, double))
             return code.frame
 
         return FRAME(table), generate
 
-    def close_frame(code: Emitter) -> None:
-        for index, slot in totals:
-            total = code.builder.load(code.frame_word(index, double))
-            code.builder.store(total, code.table_pointer(slot, double))
+    def close_frame(code: Emitter, partials: Any, chunk: Any) -> None:
+        builder = code.builder
+        data = code.context.make_array(partials_type)(code.context, builder, partials).data
+        row = builder.gep(data, [builder.mul(chunk, WORD(len(totals)))])
+        for index, _ in totals:
+            total = builder.load(code.frame_word(index, double))
+            builder.store(total, builder.gep(row, [WORD(index - FIRST_AGGREGATOR)]))
 
     def stays_awake(code: Emitter) -> Any:
         flag = code.builder.load(code.frame_word(STAYS_AWAKE))
         code.builder.store(WORD(0), code.frame_word(STAYS_AWAKE))
         return flag
 
+    def begin_scatter(code: Emitter, v: Any) -> None:
+        code.builder.store(v, code.frame_word(SCATTERING))
+
     return {
+        "begin_scatter": operation(types.none, [types.int64], begin_scatter),
         "open_frame": open_frame,
-        "close_frame": operation(types.none, [], close_frame),
+        "close_frame": operation(types.none, [partials_type, types.int64], close_frame),
         "stays_awake": operation(types.int64, [], stays_awake),
     }
 
 
-def prefetch_operation(columns: Sequence[Column]) -> Any:
-    """`prefetch(frame, vertex)`: start loading these columns of a vertex."""
+def prefetch_operation(columns: Sequence[Column], least_bytes: int = 1) -> Any:
+    """`prefetch(frame, index)`: start loading these columns of a vertex or an edge."""
 
-    def prefetch(code: Emitter, vertex: Any) -> None:
-        small = ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, small, small, small])
-        function = cgutils.get_or_insert_function(code.builder.module, shape, "llvm.prefetch.p0")
+    def prefetch(code: Emitter, index: Any) -> None:
         for column in {column.slot: column for column in columns}.values():
-            pointer = code.pointer(column, vertex)
-            code.builder.call(function, [pointer, small(0), small(3), small(1)])
+            size = min(column.size if column.shape else least_bytes, _PREFETCHED_BYTES)
+            for line in range(0, size, _LINE):
+                emit_prefetch(
+                    code.builder, code.builder.gep(code.pointer(column, index), [WORD(line)])
+                )
 
     return operation(types.none, [types.int64], prefetch)

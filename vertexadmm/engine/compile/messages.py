@@ -6,23 +6,22 @@ A message is some of a vertex's fields, and the vertex's number on the receiving
 
 from typing import Any
 
-from ...arrays import Array
-from ...native.kernel import unsigned
-from ...native.primitives import count_bits, drop_lowest_bit, lowest_bit
-from ..bitsets import add_bits, bits_between, next_word
+from ...native.kinds import Indices, Words
+from ...native.primitives import count_bits, drop_lowest_bit, lowest_bit, peek, poke, unsigned
+from ..bitsets import add_bits, bits_between, next_word, word_count
 
 MESSAGE_BYTES = 0
 open_frame: Any = None
 pack: Any = None
 unpack: Any = None
-peek: Any = None
-poke: Any = None
+# Combines what a lane has sent to a vertex into the vertex's own signals.
+deliver: Any = None
 
 HEADER_BYTES = 64
 
 
 def send_to_masters(
-    table: Array, chosen: Array, mailboxes: Array, mirror_starts: Array, master_numbers: Array
+    table: Words, chosen: Words, mailboxes: Words, mirror_starts: Indices, master_numbers: Indices
 ) -> None:
     """Send a message for each chosen mirror, and drop it from the set."""
     frame = open_frame(table)
@@ -41,11 +40,11 @@ def send_to_masters(
                 pack(frame, address, v, master_numbers[unsigned(v - first_mirror)])
                 address += MESSAGE_BYTES
             word = next_word(chosen, word + 1, words)
-        poke(frame, mailboxes[peer], address - mailboxes[peer])
+        poke(mailboxes[peer], address - mailboxes[peer])
 
 
 def send_to_mirrors(
-    table: Array, chosen: Array, mailboxes: Array, mirrored: Array, first_mirrors: Array
+    table: Words, chosen: Words, mailboxes: Words, mirrored: Words, first_mirrors: Indices
 ) -> None:
     """Send a message to each mirror of each chosen master. See `shard.Links`."""
     frame = open_frame(table)
@@ -63,15 +62,37 @@ def send_to_mirrors(
                 pack(frame, address, word * 64 + bit, first + count_bits(linked & ~(-1 << bit)))
                 address += MESSAGE_BYTES
             word = next_word(chosen, word + 1, words)
-        poke(frame, mailboxes[peer], address - mailboxes[peer])
+        poke(mailboxes[peer], address - mailboxes[peer])
 
 
-def receive(table: Array, reached: Array, mailboxes: Array) -> None:
+def receive(table: Words, reached: Words, mailboxes: Words) -> None:
     """Take in every message, in the order of the senders, and add its vertex to the set."""
     frame = open_frame(table)
     for mailbox in mailboxes:
-        address, stop = mailbox + HEADER_BYTES, mailbox + peek(frame, mailbox)
+        address, stop = mailbox + HEADER_BYTES, mailbox + peek(mailbox)
         while address < stop:
             v = unpack(frame, address)
             add_bits(reached, v >> 6, 1 << (v & 63))
             address += MESSAGE_BYTES
+
+
+def merge_outboxes(
+    chunk: int, chunks: int, tables: Words, lanes: int, woken: Words, awake: Words
+) -> None:
+    """Deliver what the lanes after the first have sent to some blocks of vertices, in lane order.
+
+    `tables` has those lanes' tables, and `woken` their sets of woken vertices, end to end.
+    """
+    words, width = word_count(awake), len(tables) // lanes
+    first, stop = (words >> 6) * chunk // chunks, (words >> 6) * (chunk + 1) // chunks
+    for lane in range(lanes):
+        frame, own = open_frame(tables[lane * width :]), lane * len(awake)
+        for block in range(first, stop):
+            summary, woken[unsigned(own + words + block)] = woken[unsigned(own + words + block)], 0
+            while summary:
+                word, summary = 64 * block + lowest_bit(summary), drop_lowest_bit(summary)
+                bits, woken[unsigned(own + word)] = woken[unsigned(own + word)], 0
+                add_bits(awake, word, bits)
+                while bits:
+                    deliver(frame, word * 64 + lowest_bit(bits))
+                    bits = drop_lowest_bit(bits)

@@ -15,7 +15,7 @@ _NUMBER = ir.IntType(32)
 
 
 def message_operations(columns: Sequence[Column], *, merging: bool) -> dict[str, Any]:
-    """`pack`, `unpack` and the mailbox counters, for messages that carry these columns.
+    """`pack` and `unpack`, for messages that carry these columns.
 
     Merging messages go from a mirror to its master: the receiver combines them into its own
     values, and the sender starts again from nothing. Other messages overwrite.
@@ -53,16 +53,20 @@ def message_operations(columns: Sequence[Column], *, merging: bool) -> dict[str,
                 )
         return vertex
 
-    def peek(code: Emitter, address: Any) -> Any:
-        return code.builder.load(code.builder.inttoptr(address, WORD.as_pointer()))
-
-    def poke(code: Emitter, address: Any, value: Any) -> None:
-        code.builder.store(value, code.builder.inttoptr(address, WORD.as_pointer()))
-
     return {
         "MESSAGE_BYTES": (recipient_start + 4 + 7) // 8 * 8,
         "pack": operation(types.none, [types.int64, types.int64, types.int32], pack),
         "unpack": operation(types.int64, [types.int64], unpack),
-        "peek": operation(types.int64, [types.int64], peek),
-        "poke": operation(types.none, [types.int64, types.int64], poke),
     }
+
+
+def outbox_operations(columns: Sequence[Column], shift: int) -> dict[str, Any]:
+    """`deliver`, for outboxes whose slots are `shift` after those of these columns."""
+
+    def deliver(code: Emitter, vertex: Any) -> None:
+        for column in columns:
+            outbox = column.shifted(shift)
+            code.merge(column, vertex, code.read(outbox, vertex))
+            code.write(outbox, vertex, code.identity(column.combine, column.value_type))
+
+    return {"deliver": operation(types.none, [types.int64], deliver)}

@@ -1,71 +1,88 @@
 """A compiled program: machine code, and what the workers need to know to run it."""
 
-import functools
-import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ...native.kernel import Kernel
-from ...native.machine_code import MachineCode
-from .. import bitsets, boxes
+from ...native.machine_code import Argument, Call, MachineCode, kinds_of
+
+#: A type without numba: a dtype's name, a tuple of such types, or None for no value.
+PlainType = str | tuple["PlainType", ...] | None
+
+
+class Arrangement(NamedTuple):
+    """What the code of a program depends on, of how its graph is placed."""
+
+    undirected: bool
+    #: Whether every vertex has all its out-edges with its master, and whether all its in-edges.
+    whole: tuple[bool, bool]
+    #: For each side, whether it has mirrors on any worker.
+    cut: tuple[bool, ...]
+    #: Whether a worker may have several threads.
+    threaded: bool
+
+
+class PlainColumn(NamedTuple):
+    """A `columns.Column` that is stored in place, described without numba."""
+
+    value_type: PlainType
+    slot: int
+    #: 0 stands for the size of the value.
+    stride: int = 0
+    offset: int = 0
+    combine: str | None = None
+    shape: tuple[int, ...] = ()
 
 
 class StepPlan(NamedTuple):
     """One compiled step. A pass or message that it does not need is missing from `code`."""
 
     code: dict[str, MachineCode]
+    #: Whether each master has all the edges that it gathers over.
+    is_whole: bool
     #: Whether a true result of apply wakes the neighbours, for want of a scatter method.
     wakes_neighbours: bool
-    #: The sides on which scatter may wake a mirror.
-    signalled_sides: tuple[int, ...]
+    #: The sides on which scatter may wake a vertex, and the signals that it sends.
+    woken_sides: tuple[int, ...]
+    sends: tuple[str, ...]
+    #: Whether apply may wake its own vertex.
+    stays_awake: bool
     scatter_aggregates: bool
-    scatter_writes: bool
     aggregators: tuple[str, ...]
     parameters: tuple[str, ...]
-    #: The bytes that a vertex needs for its total and its outcome, and whether they are boxes.
+    #: The fields that each phase reads and writes.
+    gather_reads: tuple[str, ...]
+    apply_writes: tuple[str, ...]
+    scatter_reads: tuple[str, ...]
+    scatter_writes: tuple[str, ...]
+    #: The fields that a fused gather reads from a copy, because apply overwrites them meanwhile.
+    copied: tuple[str, ...]
+    counts_common: bool
+    uses_heap: bool
+    #: A vertex's total and outcome: their types, unless they are boxed, and their bytes.
+    total_type: PlainType
+    outcome_type: PlainType
     total_bytes: int
     outcome_bytes: int
     boxes_total: bool
     boxes_outcome: bool
     #: The list fields that apply writes and mirrors need.
-    mirrored_lists: tuple[str, ...]
+    mirrored_lists: tuple[str, ...] = ()
 
 
 class Plan(NamedTuple):
     #: In the order of `Layout.steps`; None for a step that runs as Python.
     steps: tuple[StepPlan | None, ...]
+    #: The engine's own kernels, by name and kinds. The caller compiles them, for all its workers.
+    kernels: dict[tuple[str, tuple[str, ...]], MachineCode]
     message_bytes: int
+    needs_variable_exchange: bool
     walks_in_edges: bool
-    reads_in_edge_fields: bool
+    #: Whether fields of in-edges are used, and whether that is no more than gathering weights.
+    uses_in_edge_fields: bool
+    only_gathers_weights: bool
 
-    @property
-    def needs_variable_exchange(self) -> bool:
-        return any(
-            step is None or step.boxes_total or step.boxes_outcome or step.mirrored_lists
-            for step in self.steps
-        )
-
-
-_SETS = ("vertices", "running", "awake", "chosen", "reached", "firing", "source", "destination")
-_WORD_VECTORS = (*_SETS, "mirrored", "table", "flags", "mailboxes", "boxes", "lengths")
-_KINDS = dict.fromkeys(_WORD_VECTORS, "int64") | {"address": "int"}
-_FOR_SETS = (
-    bitsets.has_members,
-    bitsets.move_members,
-    bitsets.keep_true,
-    bitsets.push_wake,
-    bitsets.pull_wake,
-)
-_FOR_BOXES = (boxes.read_boxes, boxes.fill_boxes, boxes.release_boxes)
-
-
-def kinds_by_name(function: Callable[..., Any]) -> tuple[str, ...]:
-    """The engine's loops take vectors of int32, but for arguments with the names above."""
-    return tuple(_KINDS.get(name, "int32") for name in inspect.signature(function).parameters)
-
-
-@functools.cache
-def common_code(with_boxes: bool) -> dict[str, MachineCode]:
-    """Compiled by the caller, so that its workers need not."""
-    functions = (*_FOR_SETS, *_FOR_BOXES) if with_boxes else _FOR_SETS
-    return {f.__name__: Kernel(f).code(kinds_by_name(f)) for f in functions}
+    def bind(
+        self, function: Callable[..., Any], *arguments: Argument, keeps: object = None
+    ) -> Call:
+        code = self.kernels[function.__name__, kinds_of(arguments)]
+        return Call(code, *arguments, keeps=keeps)

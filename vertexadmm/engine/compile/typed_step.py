@@ -10,8 +10,9 @@ from numba import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numba.core.ir import Loc
 
-from ...errors import READ_ONLY
+from ...errors import READ_ONLY, ProgramError
 from ...native.compiler import jit
+from ...native.deferred_library import symbols_of
 from ...native.semantics.integers import WIDE
 from ..layout import NO_ASSIGNING, Layout
 from ..steps import Step
@@ -33,6 +34,7 @@ class TypedStep:
         self.methods: dict[str, Any] = {}
         #: What each phase returns.
         self.results: dict[str, Any] = dict.fromkeys(phases, types.none)
+        self._libraries: dict[str, Any] = {}
         self.total_type = types.none
         if "gather" in step.phases:
             self._compile("gather", _V, _EDGE, _OTHER)
@@ -57,6 +59,12 @@ class TypedStep:
     def line_of(self, phase: str) -> Any:
         code = self.step.methods[self.step.phases[phase]].__code__
         return Loc(code.co_filename, code.co_firstlineno, maybe_decorator=False)
+
+    def blame_for_addresses(self) -> ProgramError:
+        """The error for a step whose code turns out to hold addresses of this process."""
+        guilty = (phase for phase, code in self._libraries.items() if code.has_dynamic_globals)
+        cause = "it uses a C pointer or a global array of over a megabyte; use a field"
+        return self.step.failure(next(guilty, "apply"), f"{cause} ({_UNCOMPILED})")
 
     def _total_type(self, gathered: Any) -> Any:
         step, empty = self.step, self.step.owner.empty
@@ -106,18 +114,17 @@ class TypedStep:
                 cause = NO_ASSIGNING
             raise step.failure(phase, cause, place) from None
         compiled = method.overloads[typed]
-        if compiled.library.has_dynamic_globals:
-            cause = "it uses a C pointer or a global array of over a megabyte; use a field"
-            raise step.failure(phase, f"{cause} ({_UNCOMPILED})")
-        if "PySys_FormatStdout" in compiled.library.get_llvm_str():
+        self._libraries[phase] = compiled.library
+        if "PySys_FormatStdout" in symbols_of(compiled.library):
             raise step.failure(phase, f"compiled code cannot print ({_UNCOMPILED})")
         method.disable_compile()
         self.methods[phase] = method
 
         result = self.results[phase] = types.unliteral(compiled.signature.return_type)
+        wakes_from_apply = "scatter" not in step.phases or step.makes_offers
         if result == types.none and phase in ("apply", "scatter"):
             return
-        if phase == "scatter" or (phase == "apply" and "scatter" not in step.phases):
+        if phase == "scatter" or (phase == "apply" and wakes_from_apply):
             if not isinstance(getattr(result, "type", result), types.Boolean | types.Integer):
                 raise step.failure(
                     phase, f"it must return a bool (to wake) or nothing, not {result}"

@@ -4,7 +4,7 @@ A value is a number, an array of numbers, or a tuple of values.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numba import types
@@ -12,6 +12,7 @@ from numba import types
 from ...fields import ARRAY_COMBINERS, COMBINERS
 from ...native.compiler import jit
 from ...native.semantics.integers import WIDE
+from .plan import PlainType
 
 _NUMBERS = (types.Boolean, types.Integer, types.Float)
 _TUPLES = (types.Tuple, types.UniTuple)
@@ -43,6 +44,12 @@ def as_stored(value_type: Any) -> Any:
     return types.unliteral(value_type)
 
 
+def as_plain(value_type: Any) -> PlainType:
+    if isinstance(value_type, _TUPLES):
+        return tuple(map(as_plain, value_type))
+    return None if value_type == types.none else str(value_type)
+
+
 def narrowed(value_type: Any) -> Any:
     """With int64 for each wide integer."""
     if isinstance(value_type, _TUPLES):
@@ -65,33 +72,42 @@ def widened(*value_types: Any) -> Any:
     return types.uint64 if types.uint64 in value_types else types.int64
 
 
-def converter(source: Any, target: Any, *, copying: bool = False) -> Any:
+def converter(
+    source: Any, target: Any, arrays: Literal["convert", "copy", "keep"] = "convert"
+) -> Any:
     """A compiled function from one type to another of the same structure."""
     if isinstance(target, _TUPLES):
-        parts = [converter(s, t, copying=copying) for s, t in zip(source, target, strict=True)]
+        parts = [converter(s, t, arrays) for s, t in zip(source, target, strict=True)]
         return _over_tuple(parts, _convert_rest)
-    if source == target and not (copying and isinstance(target, types.Array)):
+    is_array = isinstance(target, types.Array)
+    if (is_array and arrays == "keep") or (
+        source == target and not (is_array and arrays == "copy")
+    ):
         return jit(lambda value: value)
-    if isinstance(target, types.Array):
+    if is_array:
         dtype = target.dtype
         return jit(lambda value: np.ascontiguousarray(value).astype(dtype))
     return jit(lambda value: target(value))
 
 
-def combiner(how: str, value_type: Any) -> Any:
+def combiner(how: str, value_type: Any, empty: Any) -> Any:
     """A compiled function that combines two values. It may overwrite the first."""
     if isinstance(value_type, _TUPLES):
-        return _over_tuple([combiner(how, part) for part in value_type], _combine_rest)
+        pairs = zip(value_type, empty, strict=True)
+        return _over_tuple([combiner(how, *pair) for pair in pairs], _combine_rest)
     if how == "list":
         return jit(lambda a, b: np.concatenate((a, b)))
     if not isinstance(value_type, types.Array):
         return jit(COMBINERS[how], checked=True)
-    operation = ARRAY_COMBINERS[how]
+    # A constant size lets LLVM unroll the loop, and keep a small total in registers.
+    operation, shape, size = ARRAY_COMBINERS[how], np.shape(empty), np.size(empty)
 
     def combine_arrays(a: Any, b: Any) -> Any:
-        if a.shape != b.shape:
+        if b.shape != shape:
             raise ValueError("gather returned an array of another shape than `empty` has")
-        operation(a, b, a)
+        total, part = a.flat, b.flat
+        for place in range(size):
+            total[place] = operation(total[place], part[place])
         return a
 
     return jit(combine_arrays)

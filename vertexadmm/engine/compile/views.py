@@ -25,12 +25,15 @@ from numba.core.typing.templates import (
 )
 from numba.extending import lower_builtin, lower_cast, models, overload_method, register_model
 
+from ...graph.union_find import unite
 from ...native.compiler import OPTIONS, Translator
 from ...native.semantics.integers import NUMBERS, WIDE, Checked
 from ...native.semantics.pipeline import check_items_fit
-from ..layout import NO_STORING, Layout
+from ..layout import HEAP_SLOT, ITERATION_SLOT, NO_STORING, OUTBOX_BANK, Layout
 from ..steps import Step
-from .columns import FIRST_AGGREGATOR, FRAME, STAYS_AWAKE, WORD, Column, Emitter
+from .boxed_values import array_view, call_helper, write_list
+from .columns import FIRST_AGGREGATOR, FRAME, SCATTERING, STAYS_AWAKE, WORD, Column, Emitter
+from .list_values import count_common
 
 _numbers = itertools.count()
 _known_methods: set[str] = set()
@@ -53,6 +56,7 @@ class Scope:
         self.wakes: set[str] = set()  # roles
         self.aggregators: set[str] = set()
         self.parameters: set[str] = set()
+        self.counts_common = False
 
     def refuse(self, complaint: str) -> NoReturn:
         # numba buries the message among its candidates, so it is kept here too.
@@ -71,7 +75,8 @@ class Scope:
             self.refuse(str(error))
         place = self.layout.places[key]
         writable = self.layout.may_write(key, index.role, self.phase) and not place.is_list
-        return key, Column.of(place, writable)
+        bank = self.layout.bank_of(self.phase, index.role)
+        return key, Column.of(place, writable).shifted(bank * self.layout.table_size)
 
 
 class Handle(types.Type):
@@ -146,6 +151,8 @@ class _ViewAttributes(AttributeTemplate):
         if name not in view.scope.methods and hasattr(view.scope.step.owner, name):
             owner = view.scope.step.owner.__name__
             view.scope.refuse(f"compiled code reaches this as {owner}.{name}, not as self.{name}")
+        if name not in view.scope.methods and name == "iteration":
+            return types.int64
         if name not in view.scope.methods:
             view.scope.refuse(f"self.{name} is not a field, a number, an aggregator or a method")
         return None
@@ -178,6 +185,22 @@ class _MemberAttributes(AttributeTemplate):
         if not isinstance(arguments[1], NUMBERS):
             scope.refuse(f"{name} takes a number, not {arguments[1]}")
         return signature(types.none, arguments[0], types.unliteral(arguments[1]))
+
+    @bound_function("vertexadmm.count_common")
+    def resolve_count_common(self, member: Member, arguments: Any, keywords: Any) -> Any:
+        scope, items = member.scope, arguments[-1] if arguments else types.none
+        is_vector = getattr(items, "ndim", 0) == 1 and isinstance(items.dtype, types.Integer)
+        if keywords or len(arguments) != 2 or not is_vector:
+            scope.refuse(
+                f"write self.{member.member}.count_common(v, items), for a vector of integers"
+            )
+        try:
+            scope.layout.check_count_common(
+                scope.field(member.member, arguments[0])[0], scope.phase
+            )
+        except LookupError as error:
+            scope.refuse(str(error))
+        return signature(types.int64, *arguments)
 
     @bound_function("vertexadmm.add")
     def resolve_add(self, member: Member, arguments: Any, keywords: Any) -> Any:
@@ -249,6 +272,9 @@ def _different(context: Any, builder: Any, typed: Any, values: Any) -> Any:
 @lower_getattr_generic(View)
 def _attribute(context: Any, builder: Any, view: View, frame: Any, name: str) -> Any:
     layout = view.scope.layout
+    if name == "iteration" and name not in layout.slots:
+        address = Emitter(context, builder, frame).table_value(ITERATION_SLOT, WORD.as_pointer())
+        return builder.load(address)
     if name not in layout.parameters:
         return frame
     view.scope.parameters.add(name)
@@ -292,12 +318,8 @@ def _write(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         assigning = types.none(column.value_type, value_type)
         context.compile_internal(builder, _assign, assigning, [code.read(column, place), value])
     elif column.boxed:
-        dtype, stored = column.value_type.dtype, column.value_type.copy(readonly=False)
-        items = context.compile_internal(
-            builder, lambda given: np.asarray(given).astype(dtype), stored(value_type), [value]
-        )
-        code.write(column, place, items)
-        context.nrt.decref(builder, stored, items)
+        heap, box = code.table_value(HEAP_SLOT), code.pointer(column, place)
+        write_list(context, builder, column.value_type.dtype, heap, box, value, value_type)
     elif member.scope.layout.places[key].holds_vertices:
         # The total of no edges must stay "no vertex" in 32 bits, and not wrap round to one.
         value = checked.convert(value, value_type, types.int64)
@@ -318,13 +340,40 @@ def _send(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     member = typed.args[0]
     scope = member.scope
     scope.sends.add(member.member)
-    scope.wakes.add("other")
-    code = Emitter(context, builder, values[0])
-    column = Column.of(scope.layout.places[member.member])
+    code, layout = Emitter(context, builder, values[0]), scope.layout
+    place = layout.places[member.member]
+    column = Column.of(place)
     sent = Checked(context, builder).convert(values[2], typed.args[2], column.value_type)
-    code.merge(column, values[1], sent)
-    code.wake(scope.step.other_side, values[1], ir.IntType(1)(1))
+    if isinstance(column.value_type, types.Float) and place.combine != "sum":
+        sent = builder.fadd(sent, sent.type(0))  # or the threads would decide between 0.0 and -0.0
+    if place.is_transitive:
+        _join(code, layout, member.member, values[1], sent)
+    else:
+        scope.wakes.add("other")
+        code.merge(column.shifted(OUTBOX_BANK * layout.table_size), values[1], sent)
+        code.wake(scope.step.other_side, values[1], cgutils.true_bit, not layout.bipartite)
     return context.get_dummy_value()
+
+
+def _join(code: Emitter, layout: Layout, name: str, other: Any, sent: Any) -> None:
+    """The value stays with the sender, which only this thread writes, until `floods` spreads it."""
+    context, builder, kind = code.context, code.builder, types.Array(types.int32, 1, "C")
+    v = builder.load(code.frame_word(SCATTERING))
+    code.merge(Column.of(layout.places[name]), v, sent)
+    code.write(Column(types.uint8, layout.slots[f"{name} sent"], 1), v, ir.IntType(8)(1))
+    start = code.table_value(layout.slots[f"{name} parents"], cgutils.voidptr_t)
+    parents = array_view(context, builder, kind, start, [WORD(0)])
+    call_helper(context, builder, unite, (parents, v, other), (kind, types.int64, types.int64))
+
+
+@lower_builtin("vertexadmm.count_common", Member, Handle, types.Array)
+def _count_common(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    member, index, items_type = typed.args
+    key, column = member.scope.field(member.member, index)
+    member.scope.reads.add((key, index.role))
+    member.scope.counts_common = True
+    code = Emitter(context, builder, values[0])
+    return count_common(code, code.pointer(column, values[1]), values[2], items_type)
 
 
 @lower_builtin("vertexadmm.add", Member, types.float64)
@@ -352,5 +401,5 @@ def _wake(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         flag = code.frame_word(STAYS_AWAKE)
         builder.store(builder.or_(builder.load(flag), builder.zext(when, WORD)), flag)
     else:
-        code.wake(scope.step.other_side, values[1], when)
+        code.wake(scope.step.other_side, values[1], when, not scope.layout.bipartite)
     return context.get_dummy_value()

@@ -1,4 +1,5 @@
 """From a graph and a partition of its edges to one shard for each worker.
 
-Start at sharding.py. vertex_cut.py chooses masters and mirrors, and first_values.py fills fields.
+Start at sharder.py. vertex_cut.py chooses masters and mirrors, replicas.py links them, topology.py
+builds and keeps the adjacency lists, and first_values.py fills fields.
 """

@@ -25,7 +25,10 @@ def side_name(graph: Graph, space: int) -> Side | None:
 def first_values(
     program: Program, layout: Layout, graph: Graph, sources: Iterable[Any] | None
 ) -> tuple[dict[str, Array], dict[str, Any]]:
-    """Arrays with an entry for each vertex or edge, and values that are the same for all."""
+    """Arrays with an entry for each vertex or edge, and values that are the same for all.
+
+    What `given_field` computes is left out.
+    """
     varying: dict[str, Array] = {}
     uniform: dict[str, Any] = {}
     chosen = getattr(program, "_first_values", {})
@@ -34,7 +37,9 @@ def first_values(
         if place.combine or place.is_list:
             continue
         if place.is_given and place.space != EDGES:
-            value = _from_graph(name.split()[0], place.space, layout, graph, sources)
+            if not name.startswith("is_source"):
+                continue
+            value = _source_mask(place.space, layout, graph, sources)
         else:
             columns = graph.edge_data if place.space == EDGES else graph.vertex_data
             field = layout.fields[name]
@@ -105,28 +110,29 @@ def filled(layout: Layout, name: str, size: int, places: Array, rows: Array) -> 
     return values
 
 
-def counted_edges(name: str, space: int, layout: Layout, undirected: bool) -> tuple[bool, bool]:
+def counted_edges(name: str, space: int, bipartite: bool, undirected: bool) -> tuple[bool, bool]:
     """Whether the degree of this name counts a vertex's out-edges, and its in-edges."""
     outward = name != "in_degree" and space == 0
     inward = name == "in_degree" or (name == "degree" and (space == 1 or not undirected))
-    return outward, inward and space == int(layout.bipartite)
+    return outward, inward and space == int(bipartite)
 
 
-def _from_graph(
-    name: str, space: int, layout: Layout, graph: Graph, sources: Iterable[Any] | None
-) -> Array:
+def given_field(name: str, space: int, graph: Graph) -> Array:
+    """`number`, or one of the degrees."""
     size = graph.sizes[space]
     if name == "number":
         return np.arange(size, dtype=np.int32)
-    if name == "is_source":
-        mask = np.zeros(size, bool)
-        if sources is not None and space == layout.cycle[0].side:
-            mask[graph.numbers(list(sources), side_name(graph, space))] = True
-        return mask
     degrees = np.zeros(size, np.int32)
-    outward, inward = counted_edges(name, space, layout, graph.undirected)
+    outward, inward = counted_edges(name, space, graph.bipartite, graph.undirected)
     if outward:
         degrees += np.diff(graph.offsets)
     if inward:
-        degrees += np.bincount(graph.targets, minlength=size)
+        degrees += graph._in_degrees()
     return degrees
+
+
+def _source_mask(space: int, layout: Layout, graph: Graph, sources: Iterable[Any] | None) -> Array:
+    mask = np.zeros(graph.sizes[space], bool)
+    if sources is not None and space == layout.cycle[0].side:
+        mask[graph.numbers(list(sources), side_name(graph, space))] = True
+    return mask

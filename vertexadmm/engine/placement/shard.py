@@ -35,6 +35,18 @@ class Replicas(NamedTuple):
         return int(self.mirror_starts[-1])
 
 
+class Incoming(NamedTuple):
+    """A shard's edges by target."""
+
+    offsets: Array
+    #: Padded for prefetching.
+    sources: Array
+    #: Each in-edge's number among the out-edges. Empty, if no field needs it.
+    edges: Array
+    #: The weights in this order, for a program that needs no other field of its in-edges.
+    weights: Array | None = None
+
+
 class Shard(NamedTuple):
     sides: tuple[Replicas, ...]
     #: Adjacency lists in local numbers. `targets` is padded for prefetching.
@@ -48,3 +60,5 @@ class Shard(NamedTuple):
     awake: tuple[Array, ...] = ()
     #: For checkpoints: the number in the whole graph of each vertex and edge, by space.
     numbers: dict[int, Array] | None = None
+    #: If they are needed and missing, the worker makes them.
+    incoming: Incoming | None = None

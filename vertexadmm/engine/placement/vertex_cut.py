@@ -37,26 +37,51 @@ class SideCut(NamedTuple):
 
 
 class VertexCut:
-    """Each edge lives in one part. A vertex has its master where most of its edges are."""
+    """Each edge lives in one part. A vertex has its master where most of its edges are.
 
-    def __init__(self, graph: Graph, edge_parts: Array, parts: int, kinds: Array | None) -> None:
+    Args:
+        graph: The graph that is cut.
+        edge_parts: The part of each edge in `graph.targets`.
+        parts: The number of parts.
+        kinds: In a bipartite graph, left vertices that agree in these are stored together.
+        order: How parts store the vertices of a general graph, if not in the locality order.
+        target_homes: Each vertex's part, if every edge is in that of its target.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        edge_parts: Array,
+        parts: int,
+        kinds: Array | None,
+        order: Array | None = None,
+        target_homes: Array | None = None,
+    ) -> None:
         self.graph, self.edge_parts, self.parts = graph, edge_parts, parts
         homes = [_spread(size, parts) for size in graph.sizes]
-        #: Whether every vertex has all its out-edges with its master.
-        self.sources_whole = True
-        if parts > 1:
+        #: Whether every vertex has all its out-edges with its master, and whether all its in-edges.
+        self.whole = (parts == 1, parts == 1)
+        if target_homes is not None:
+            homes, self.whole = [target_homes], (False, True)
+        elif parts > 1:
             votes = np.zeros(graph.sizes[-1], np.int16)
             split = _elect(graph.offsets, graph.targets, edge_parts, homes[0], homes[-1], votes)
-            self.sources_whole = graph.bipartite and not split
+            self.whole = (not split, False)
 
-        local_order = graph._locality.order
-        by_part, starts = sort_by_key(homes[-1][local_order], parts)
-        self.sides = [self._cut_side(take(local_order, by_part), starts, graph.targets)]
+        is_own_order = order is None and not graph._locality.is_breadth_first
+        #: Whether there is one part, which stores the vertices as the graph does.
+        self.keeps_order = parts == 1 and is_own_order and not graph.bipartite
+        order = graph._locality.order if order is None else order
+        starts = np.array([0, len(order)], np.int32)
+        if parts > 1:
+            by_part, starts = sort_by_key(take(homes[-1], order), parts)
+            order = take(order, by_part)
+        self.sides = [self._cut_side(order, starts, len(graph.sizes) - 1)]
         self._group_starts = starts[:0]
         if graph.bipartite:
             order, self._group_starts = self._group_left(homes[0], kinds)
             starts = self._group_starts[:: (len(self._group_starts) - 1) // parts]
-            self.sides.insert(0, self._cut_side(order, starts, None))
+            self.sides.insert(0, self._cut_side(order, starts, 0))
 
     @property
     def replication_factor(self) -> float:
@@ -85,13 +110,13 @@ class VertexCut:
         order, starts = sort_by_key(keys, groups * blocks)
         return order, starts[::blocks]
 
-    def _cut_side(self, order: Array, starts: Array, targets: Array | None) -> SideCut:
-        """`targets` are the edges' ends on this side; None stands for the left side."""
-        ends = [] if targets is None else [targets]
-        if not self.sources_whole and (targets is None or not self.graph.bipartite):
+    def _cut_side(self, order: Array, starts: Array, space: int) -> SideCut:
+        has_targets = space == len(self.graph.sizes) - 1
+        ends = [self.graph.targets] if has_targets and not self.whole[1] else []
+        if space == 0 and not self.whole[0]:
             sources = np.arange(len(order), dtype=np.int32)
             ends.append(np.repeat(sources, np.diff(self.graph.offsets)))
-        if self.parts == 1 or not ends:
+        if not ends:
             return SideCut(order, starts, [np.empty(0, np.int32)] * self.parts)
 
         places = inverse(order)

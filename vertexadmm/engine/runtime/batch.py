@@ -140,7 +140,7 @@ class BatchSuperstep(Superstep):
         self._program: Program | None = None
         sleepers = any(not s.visits_all for s in state.layout.steps if s.side == step.other_side)
         forwards = [self._wake_masters] if sleepers and cut[step.other_side] else []
-        self.stages = [self._run, *forwards, self.exchange]
+        self.stages = [self._run, *forwards, *self.last_exchange()]
 
     def take_parameters(self, program: Program) -> None:
         self._program = program

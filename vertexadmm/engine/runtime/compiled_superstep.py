@@ -1,23 +1,19 @@
 """A compiled step: its passes, and the exchanges between them."""
 
 import functools
-from typing import Any
-
-import numpy as np
 
 from ...arrays import Array
 from ...fields import as_parameter
+from ...native.chain import Stage
 from ...native.machine_code import Call
 from ...program import Program
 from ..compile.plan import StepPlan
 from ..layout import INCOMING_SLOT, OUTCOME_SLOT, TOTAL_SLOT, parameter_value
 from ..steps import Step
+from .passes import Passes
 from .state import State
-from .superstep import Stage, Superstep
+from .superstep import Superstep
 from .transport import Transport
-
-# Above this share of firing vertices, sleepers look for them instead of being sought out.
-_PULL_SHARE = 1 / 6
 
 
 class CompiledSuperstep(Superstep):
@@ -25,60 +21,58 @@ class CompiledSuperstep(Superstep):
         self, step: Step, plan: StepPlan, state: State, transport: Transport, cut: tuple[bool, ...]
     ) -> None:
         super().__init__(step, state, transport, cut, plan.aggregators)
-        self._plan, layout = plan, state.layout
+        self._plan, self._passes = plan, Passes(step, plan, state)
+        tables, slots = self._passes.tables, state.layout.slots
         self._parameters = [
-            (name, kind, layout.slots[name], state.floats if kind is float else state.table)
-            for name, kind in layout.parameters.items()
+            (name, kind, tables.view(float if kind is float else int)[:, slots[name]])
+            for name, kind in state.layout.parameters.items()
             if name in plan.parameters
         ]
-        self._scratch = {
-            TOTAL_SLOT: state.scratch(TOTAL_SLOT, plan.total_bytes, plan.boxes_total),
-            INCOMING_SLOT: state.scratch(INCOMING_SLOT, plan.total_bytes * plan.boxes_total, True),
-            OUTCOME_SLOT: state.scratch(OUTCOME_SLOT, plan.outcome_bytes, plan.boxes_outcome),
-        }
-        self._addresses = [(slot, m.ctypes.data) for slot, m in self._scratch.items() if len(m)]
         self.stages = self._arrange()
 
     def take_parameters(self, program: Program) -> None:
-        for name, kind, slot, table in self._parameters:
-            table[slot] = as_parameter(name, kind, parameter_value(program, self.step, name))
-        for slot, address in self._addresses:
-            self.state.table[slot] = address
+        for name, kind, copies in self._parameters:
+            copies.fill(as_parameter(name, kind, parameter_value(program, self.step, name)))
 
     def _arrange(self) -> list[Stage]:
-        step, state, plan, code = self.step, self.state, self._plan, self._plan.code
-        sets = (state.table, self.running, state.awake[step.side])
-        stages: list[Stage] = []
-        news: list[Stage] = []
-        if "fused" in code:
-            shard = state.shard
-            stages += [Call(code["fused"], *sets, shard.groups, shard.offsets, shard.targets)]
-        if "gather" in code:
-            stages += [self._run_mirrors] if step.visits_all else self._to_mirrors("activation")
-            edges = state.adjacency(step.gathers, state.walked(step.gathers, "gather"))
-            stages += [Call(code["gather"], *sets[:2], *edges)]
-            stages += [self._merge_boxed_totals] if plan.boxes_total and self.cut[step.side] else []
-            stages += self._to_masters("totals", step.side, self.running)
-        if "apply" in code:
-            news = self._to_mirrors("news")
-            stages += [Call(code["apply"], *sets), *self._boxes_to_mirrors(), *news]
-        if "scatter" in code:
-            walks = [state.walked(step.scatters, "scatter")]
+        step, state, plan, passes = self.step, self.state, self._plan, self._passes
+        gathers = step.walks("gather", state.undirected)
+        stages: list[Stage] = [passes.left()] if "left" in plan.code else []
+        if "gather and apply" in plan.code:
+            stages += [*passes.copies(), passes.over_vertices("gather and apply", gathers)]
+        if "gather" in plan.code:
+            stages += self._gather(passes.over_vertices("gather", gathers))
+        if "apply" in plan.code:
+            stages += [passes.over_vertices("apply")]
+        news = self._to_mirrors("news")
+        stages += [*self._boxes_to_mirrors(), *news]
+        if "scatter" in plan.code:
+            walks = [step.walks("scatter", state.undirected)]
             if all(walks[0]) and plan.scatter_writes:  # an edge's source writes, then its target
                 walks = [(True, False), (False, True)]
-            stages += [
-                Call(code["scatter"], *sets, *state.adjacency(step.scatters, w)) for w in walks
-            ]
+            stages += [passes.over_vertices("scatter", walk) for walk in walks]
         if plan.wakes_neighbours:
-            stages += [self._neighbour_waker()]
+            stages += passes.wake_neighbours()
+        floods = self.floods(plan.sends)
         signals = [
             stage
-            for side in plan.signalled_sides
+            for side in plan.woken_sides
             for stage in self._to_masters(f"signals {side}", side, state.awake[side])
         ]
         # Totals ride on the last exchange, if there is one after the last change to them.
-        totals_sent = signals or (news and not plan.scatter_aggregates)
-        return stages + signals + ([] if totals_sent else [self.exchange])
+        totals_sent = signals or (news and not plan.scatter_aggregates and not floods)
+        return stages + floods + signals + ([] if totals_sent else self.last_exchange())
+
+    def _gather(self, gather_pass: Stage) -> list[Stage]:
+        """Mirrors gather too, and send their totals, unless they have no edges to gather over."""
+        if self._plan.is_whole or not self.cut[self.step.side]:
+            return [gather_pass]
+        return [
+            *([self._run_mirrors] if self.step.visits_all else self._to_mirrors("activation")),
+            gather_pass,
+            *([self._merge_boxed_totals] if self._plan.boxes_total else []),
+            *self._to_masters("totals", self.step.side, self.running),
+        ]
 
     def _run_mirrors(self) -> None:
         self.running[:] = self.state.replicas[self.step.side]
@@ -92,7 +86,7 @@ class CompiledSuperstep(Superstep):
         return self._deliver(message, side, chosen, replicas.mirror_starts, replicas.master_numbers)
 
     def _deliver(self, message: str, side: int, chosen: Array, *routes: Array) -> list[Stage]:
-        code, table = self._plan.code, self.state.table
+        code, table = self._plan.code, self._passes.tables[0]
         if not self.cut[side] or f"send {message}" not in code:
             return []
         return [
@@ -102,47 +96,22 @@ class CompiledSuperstep(Superstep):
         ]
 
     def _merge_boxed_totals(self) -> None:
-        pack = functools.partial(self._read_boxes, self._scratch[TOTAL_SLOT])
+        state, scratch = self.state, self._passes.scratch
+        pack = functools.partial(state.read_boxes, scratch[TOTAL_SLOT])
         for masters, contents in self.variable_exchange.to_masters(
             self.step.side, self.running, pack
         ):
-            self._fill_boxes(self._scratch[INCOMING_SLOT], masters, contents)
-            Call(self._plan.code["merge"], self.state.table, masters)()
+            state.fill_boxes(scratch[INCOMING_SLOT], masters, *contents)
+            Call(self._plan.code["merge"], self._passes.tables[0], masters)()
 
     def _boxes_to_mirrors(self) -> list[Stage]:
         def send(boxes: Array) -> None:
-            pack = functools.partial(self._read_boxes, boxes)
+            pack = functools.partial(self.state.read_boxes, boxes)
             for mirrors, contents in self.variable_exchange.to_mirrors(
                 self.step.side, self.running, pack
             ):
-                self._fill_boxes(boxes, mirrors, contents)
+                self.state.fill_boxes(boxes, mirrors, *contents)
 
-        columns = [self.state.fields[name].ravel() for name in self._plan.mirrored_lists]
-        columns += [self._scratch[OUTCOME_SLOT]] * self._plan.boxes_outcome
+        columns = [self.state.fields[name] for name in self._plan.mirrored_lists]
+        columns += [self._passes.scratch[OUTCOME_SLOT]] * self._plan.boxes_outcome
         return [functools.partial(send, boxes) for boxes in columns if self.cut[self.step.side]]
-
-    def _read_boxes(self, boxes: Array, numbers: Array) -> tuple[Array, Array]:
-        lengths = boxes[1::2][numbers]
-        content = np.empty(lengths.sum(), np.uint8)
-        Call(self.state.common["read_boxes"], boxes, numbers, content.ctypes.data)()
-        return lengths, content
-
-    def _fill_boxes(self, boxes: Array, numbers: Array, contents: Any) -> None:
-        lengths, content = contents
-        Call(self.state.common["fill_boxes"], boxes, numbers, lengths, content.ctypes.data)()
-
-    def _neighbour_waker(self) -> Stage:
-        state, step = self.state, self.step
-        sets = (self.running, state.awake[step.other_side])
-        select = Call(state.common["keep_true"], self.running, self._scratch[OUTCOME_SLOT])
-        ways = ((state.shard.offsets, state.shard.targets), (state.in_offsets, state.sources))
-        walked = [way for way, used in enumerate(state.walked(step.scatters, "scatter")) if used]
-        pushes = [Call(state.common["push_wake"], *sets, *ways[way]) for way in walked]
-        pulls = [Call(state.common["pull_wake"], *sets, *ways[1 - way]) for way in walked]
-        many = _PULL_SHARE * state.shard.sides[step.side].size
-
-        def wake_neighbours() -> None:
-            for call in pulls if select() > many else pushes:
-                call()
-
-        return wake_neighbours

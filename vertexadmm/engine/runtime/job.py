@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Protocol
 
 from ...arrays import Array
 from ...errors import ProgramError
-from ...native.machine_code import MachineCode, host, link
+from ...native.machine_code import host, link
 from ...program import Program
-from ..compile.plan import Plan, common_code
+from ..compile.plan import Arrangement, Plan
 from ..compile.planner import plan_for
 from ..layout import Layout
 from .progress import Position
@@ -36,6 +36,7 @@ class WorkerResult(NamedTuple):
     supersteps: int
     vertex_updates: int
     bytes_sent: int
+    threads: int
     report: dict[str, float]
     fields: dict[str, Array]
     awake: tuple[Array, ...]
@@ -52,17 +53,18 @@ class Job:
     #: Whether only the sources start awake.
     has_sources: bool
     plan: Plan
-    #: The arguments and the processor that the plan was compiled for.
-    fuse: bool
+    #: The placement and the processor that the plan was compiled for.
+    arrangement: Arrangement
     host: tuple[str, str, str]
     #: The `Layout.slots` that the plan was compiled for.
     slots: dict[str, int]
-    common: dict[str, MachineCode]
     #: First values of the fields that start the same everywhere.
     uniform_values: dict[str, Any]
     sizes: tuple[int, ...]
-    undirected: bool
-    cut: tuple[bool, ...]
+    #: Each worker's threads; None for its share of the cores.
+    threads: int | None
+    #: The least work, in edges, that is worth handing to another thread.
+    chunk_work: int
     mail: MailboxSizes
     #: The number of iterations at which to stop, and the status for that.
     last_iteration: tuple[float, str]
@@ -86,16 +88,15 @@ class Job:
         if self.layout().slots != self.slots:
             raise ProgramError("its file has changed since it was imported")
         if self.host == host():
-            for codes in (self.common, *(step.code for step in self.plan.steps if step)):
-                for code in codes.values():
-                    link(code)
+            passes = (code for step in self.plan.steps if step for code in step.code.values())
+            for code in (*self.plan.kernels.values(), *passes):
+                link(code)
 
     def for_this_host(self) -> "Job":
         """An MPI rank on another kind of processor compiles the program for itself."""
         if self.host == host():
             return self
-        plan = plan_for(self.layout(), fuse=self.fuse)
-        return dataclasses.replace(self, plan=plan, common=common_code(with_boxes=True))
+        return dataclasses.replace(self, plan=plan_for(self.layout(), self.arrangement))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """How far a run has come."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...arrays import Array
@@ -22,6 +22,8 @@ class Position:
     records: int = 0
     #: Set once the run has ended of its own accord.
     status: str | None = None
+    #: For each step with a priority, its `Superstep.bucket`.
+    buckets: list[Array] = field(default_factory=list)
 
 
 class Snapshot(NamedTuple):

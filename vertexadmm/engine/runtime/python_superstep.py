@@ -10,7 +10,8 @@ import numpy as np
 from ...arrays import Array
 from ...fields import ARRAY_COMBINERS, COMBINERS, identity
 from ...program import Program
-from .. import bitsets, boxes
+from .. import bitsets
+from ..kernels import boxes
 from ..steps import Step
 from .python_numbers import as_compiled
 from .python_views import Handle, Scope, add
@@ -31,14 +32,16 @@ class PythonSuperstep(Superstep):
         mentioned = step.mentioned()
         super().__init__(step, state, transport, cut, mentioned)
         self._scope = Scope(step, state, ids)
-        self._methods = {p: getattr(self._scope.view, name) for p, name in step.phases.items()}
+        self._methods = {
+            p: step.methods[name].__get__(self._scope.view) for p, name in step.phases.items()
+        }
         own = {n: p for n, p in state.layout.places.items() if p.space == step.side}
         self._news = [n for n, p in own.items() if n in mentioned and not p.combine]
         applied = step.mentioned("apply")
         self._signals = [n for n, p in own.items() if p.is_signal and n in applied]
         #: A gathered value, from which a vertex without edges learns what its total looks like.
         self._example: Any = None
-        self.stages = [self._run, self.exchange]
+        self.stages = [self._run, *self.floods(mentioned), self._signal, *self.last_exchange()]
 
     def take_parameters(self, program: Program) -> None:
         with self._scope.like_compiled_code():
@@ -51,6 +54,8 @@ class PythonSuperstep(Superstep):
             outcomes = {v: self._apply(v, totals) for v in masters}
             outcomes |= self._tell_mirrors(outcomes)
             self._scatter(outcomes)
+
+    def _signal(self) -> None:
         for side, is_cut in enumerate(self.cut):
             if is_cut:
                 self._signal_masters(side)
@@ -59,17 +64,17 @@ class PythonSuperstep(Superstep):
         self, v: int, phase: str, ways: tuple[bool, bool] = (True, True)
     ) -> Iterator[tuple[Handle, Handle, Handle]]:
         state, scope, shard = self.state, self._scope, self.state.shard
-        directions = self.step.gathers if phase == "gather" else self.step.scatters
-        outward, inward = np.logical_and(state.walked(directions, phase), ways)
+        outward, inward = np.logical_and(self.step.walks(phase, state.undirected), ways)
         pairs: list[tuple[int, int]] = []
         if outward:
             edges = range(shard.offsets[v], shard.offsets[v + 1])
             pairs += zip(edges, shard.targets[edges.start : edges.stop].tolist(), strict=True)
         if inward:
-            span = slice(state.in_offsets[v], state.in_offsets[v + 1])
-            pairs += zip(state.in_edges[span].tolist(), state.sources[span].tolist(), strict=True)
+            offsets, sources, in_edges, _ = state.incoming
+            span = slice(offsets[v], offsets[v + 1])
+            pairs += zip(in_edges[span].tolist(), sources[span].tolist(), strict=True)
         for edge, other in pairs:
-            scope.phase = phase
+            scope.phase, scope.vertex = phase, v
             yield Handle(scope, "v", v), Handle(scope, "edge", edge), Handle(scope, "other", other)
 
     def _gather(self, masters: list[int]) -> dict[int, Any]:
@@ -182,7 +187,7 @@ class PythonSuperstep(Superstep):
             for name, values in zip(self._news, news, strict=True):
                 if places[name].is_list:
                     for v, items in zip(mirrors, values, strict=True):
-                        boxes.write_list(fields[name][v], items)
+                        self.state.write_list(name, v, items)
                 else:
                     fields[name][mirrors] = values
         return heard

@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import without_negative_zero
 from ...errors import READ_ONLY, ProgramError, WorkerError, located
 from ...fields import COMBINERS, as_parameter
+from ...graph.union_find import unite
 from ...program import Program
-from .. import bitsets, boxes
+from .. import bitsets
+from ..kernels import boxes
 from ..layout import GIVEN_FIELDS, NO_ASSIGNING, NO_STORING, parameter_value
 from ..steps import Step
 from .python_numbers import as_compiled, as_stored, imitates_compiled
@@ -46,7 +49,8 @@ class Scope:
 
     def __init__(self, step: Step, state: State, ids: list[Any] | None) -> None:
         self.step, self.state, self._ids = step, state, ids
-        self.phase = "apply"
+        #: The method that runs, and the vertex whose edges it visits.
+        self.phase, self.vertex = "apply", 0
         guard = {"__setattr__": lambda *assignment: self._refuse_assignment()}
         self.view: Any = object.__new__(type(step.owner.__name__, (step.owner,), guard))
         layout = state.layout
@@ -59,6 +63,8 @@ class Scope:
 
     def refresh(self, program: Program) -> None:
         """Take over the program's parameters, and whatever else it holds."""
+        if not hasattr(self.step.owner, "iteration"):
+            vars(self.view)["iteration"] = as_compiled(self.state.iteration[0])
         vars(self.view).update(self._members | vars(program))
         for name, kind in self._parameters:
             value = as_parameter(name, kind, parameter_value(program, self.step, name))
@@ -143,7 +149,7 @@ class _Field:
             value = min(max(int(as_stored(value, np.dtype(np.int64))), -(2**31)), 2**31 - 1)
         stored = as_stored(value, np.dtype(place.dtype))
         if place.is_list:
-            boxes.write_list(state.fields[key][handle.index], stored)
+            state.write_list(key, handle.index, stored)
         else:
             state.fields[key][handle.index] = stored
 
@@ -153,10 +159,27 @@ class _Field:
             layout.check_send(self._name, scope.step, getattr(other, "role", None), scope.phase)
         except LookupError as error:
             raise scope.refusal(error) from None
-        field, combine = scope.state.fields[self._name], layout.places[self._name].combine
-        held, sent = as_compiled((field[other.index], as_stored(value, field.dtype)[()]))
-        field[other.index] = as_stored(COMBINERS[str(combine)](held, sent), field.dtype)
-        scope.wake(scope.step.other_side, other.index)
+        field, place = scope.state.fields[self._name], layout.places[self._name]
+        holder = scope.vertex if place.is_transitive else other.index
+        held, sent = as_compiled((field[holder], as_stored(value, field.dtype)[()]))
+        sent = without_negative_zero(sent) if isinstance(sent, float) else sent
+        field[holder] = as_stored(COMBINERS[str(place.combine)](held, sent), field.dtype)
+        if place.is_transitive:
+            parents, has_sent = scope.state.forests[self._name]
+            unite(parents, holder, other.index)
+            has_sent[holder] = True
+        else:
+            scope.wake(scope.step.other_side, other.index)
+
+    def count_common(self, vertex: Handle, items: Any) -> Any:
+        scope = self._scope
+        try:
+            scope.state.layout.check_count_common(self._key(vertex, writing=False), scope.phase)
+        except LookupError as error:
+            raise scope.refusal(error) from None
+        own = self[vertex]
+        known = own[(own >= 0) & (own < scope.state.vertex_count)]
+        return as_compiled(np.isin(items, known).sum())
 
     def _key(self, handle: Handle, writing: bool) -> str:
         scope, name = self._scope, self._name

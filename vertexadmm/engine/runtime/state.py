@@ -5,14 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, transpose
-from ...native.machine_code import Call, MachineCode
-from .. import bitsets, boxes
-from ..compile.loops import PREFETCH_DISTANCE
+from ...arrays import Array
+from ...graph.adjacency import reversed_lists
+from .. import bitsets
 from ..compile.plan import Plan
-from ..layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, Layout, storage_of
-from ..placement.shard import Shard
+from ..kernels import boxes
+from ..layout import (
+    AWAKE_BLOCKS_SLOT,
+    AWAKE_SLOT,
+    BANKS,
+    GATHER_BANK,
+    HEAP_SLOT,
+    ITERATION_SLOT,
+    Layout,
+    storage_of,
+)
+from ..placement.shard import Incoming, Shard
 from ..steps import EDGES
+from .lanes import Lanes
 
 
 class State:
@@ -20,14 +30,20 @@ class State:
         self,
         layout: Layout,
         plan: Plan,
-        common: dict[str, MachineCode],
         shard: Shard,
+        lanes: Lanes,
         uniform_values: Mapping[str, Any],
         undirected: bool,
+        vertex_count: int,
     ) -> None:
-        self.layout, self.common, self.shard, self._undirected = layout, common, shard, undirected
-        self.table = np.zeros(layout.table_size, np.int64)
-        self.floats = self.table.view(np.float64)
+        self.layout, self.plan, self.shard, self.lanes = layout, plan, shard, lanes
+        self.undirected, self.vertex_count = undirected, vertex_count
+        self._table = np.zeros(layout.table_size, np.int64)
+        #: What a superstep counts and aggregates, by slot.
+        self.floats = np.zeros(layout.table_size)
+        #: The number of completed rounds.
+        self.iteration = np.zeros(1, np.int64)
+        self._table[ITERATION_SLOT] = self.iteration.ctypes.data
         self._sizes = {space: side.size for space, side in enumerate(shard.sides)}
         self._sizes[EDGES] = int(shard.offsets[-1])
         self._memory: dict[int, Array] = {}
@@ -35,52 +51,42 @@ class State:
         for name in sorted(layout.fields, key=lambda name: bool(layout.places[name].lengths)):
             uniform = uniform_values.get(name, layout.fields[name].initial)
             self.fields[name] = self._allocate(name, uniform)
-        self._boxes = [self.fields[name] for name, place in layout.places.items() if place.is_list]
         self._scratch: dict[tuple[int, bool], Array] = {}
+        #: For each transitive signal, what `kernels.floods` calls `parents` and `sent`.
+        self.forests = {n: self._forest(n) for n, p in layout.places.items() if p.is_transitive}
 
         #: Sets by side: all masters; all replicas; those due to run; those in this superstep.
-        self.masters = [bitsets.set_of(np.ones(s.masters, bool), s.size) for s in shard.sides]
-        self.replicas = [bitsets.set_of(np.ones(s.size, bool), s.size) for s in shard.sides]
+        self.masters = [bitsets.set_of_first(s.masters, s.size) for s in shard.sides]
+        self.replicas = [bitsets.set_of_first(s.size, s.size) for s in shard.sides]
         self.awake = [masters.copy() for masters in self.masters]
         for space, mask in enumerate(shard.awake):
             self.awake[space] = bitsets.set_of(mask, shard.sides[space].size)
         self.running = [np.zeros_like(masters) for masters in self.masters]
-        for space, awake in enumerate(self.awake):
-            self.table[AWAKE_SLOT + space] = awake.ctypes.data
-            self.table[AWAKE_BLOCKS_SLOT + space] = awake[bitsets.word_count(awake) :].ctypes.data
+        #: For each side, more sets of vertices that are due, but wait for their priority's turn.
+        self.waiting: list[list[Array]] = [[] for _ in shard.sides]
 
-        self.in_offsets = self.sources = self.in_edges = np.zeros(0, np.int32)
-        if plan.walks_in_edges:
-            self.in_offsets, self.sources, in_edges = transpose(
-                shard.offsets,
-                shard.targets[: self._sizes[EDGES]],
-                shard.sides[-1].size,
-                with_edges=plan.reads_in_edge_fields,
-                padding=PREFETCH_DISTANCE,
-            )
-            # Edge numbers that no field is indexed with are never used, so any array will do.
-            self.in_edges = in_edges if plan.reads_in_edge_fields else self.sources
+        self.incoming = shard.incoming or Incoming(*np.zeros((3, 0), np.int32))
+        if plan.walks_in_edges and not shard.incoming:
+            lists = (shard.offsets, shard.targets, shard.sides[-1].size)
+            self.incoming = Incoming(*reversed_lists(*lists, plan.uses_in_edge_fields))
+
+    def tables(self) -> Array:
+        """A new table for each lane, with the addresses of all that steps share."""
+        tables = np.tile(self._table, (self.lanes.count, BANKS))
+        tables[:, HEAP_SLOT] = [heap.ctypes.data for heap in self.lanes.heaps]
+        for space, own in enumerate(self.awake):
+            starts = np.array([awake.ctypes.data for awake in (own, *self.lanes.woken[space])])
+            tables[:, AWAKE_SLOT + space] = starts
+            tables[:, AWAKE_BLOCKS_SLOT + space] = starts + 8 * bitsets.word_count(own)
+        if (weights := self.incoming.weights) is not None:
+            slot = self.layout.places["weight"].slot + GATHER_BANK * self.layout.table_size
+            tables[:, slot] = weights.ctypes.data
+        return tables
 
     def wake_only_sources(self) -> None:
         for space, side in enumerate(self.shard.sides):
             chosen = self.fields[f"is_source {space}"][: side.masters]
             self.awake[space][:] = bitsets.set_of(chosen, side.size)
-
-    def walked(self, directions: tuple[bool, bool], phase: str) -> tuple[bool, bool]:
-        """An undirected edge is stored both ways, so "all" gathers inward and scatters outward."""
-        if self._undirected and all(directions):
-            return phase == "scatter", phase == "gather"
-        return directions
-
-    def adjacency(
-        self, directions: tuple[bool, bool], kept: tuple[bool, bool]
-    ) -> tuple[Array, ...]:
-        """The edge arguments of a pass compiled for `directions`, which is to walk only `kept`."""
-        offsets = [self.shard.offsets, self.in_offsets]
-        for way, walked in enumerate(kept):
-            if directions[way] and not walked:
-                offsets[way] = np.zeros(len(offsets[way]), np.int32)
-        return offsets[0], self.shard.targets, offsets[1], self.sources, self.in_edges
 
     def scratch(self, slot: int, size: int, boxed: bool) -> Array:
         """Room for `size` bytes a vertex, for one superstep at a time."""
@@ -90,14 +96,14 @@ class State:
             if not words:
                 return memory
             self._scratch[slot, boxed] = memory
-            self._boxes += [memory] * boxed
         return self._scratch[slot, boxed]
 
     def awake_masks(self) -> tuple[Array, ...]:
         """For each side, which of this shard's masters are due to run."""
+        due = (np.bitwise_or.reduce([a, *w]) for a, w in zip(self.awake, self.waiting, strict=True))
         return tuple(
             np.unpackbits(awake.view(np.uint8), count=side.masters, bitorder="little").view(bool)
-            for awake, side in zip(self.awake, self.shard.sides, strict=True)
+            for awake, side in zip(due, self.shard.sides, strict=True)
         )
 
     def outputs(self, names: Iterable[str]) -> dict[str, Array]:
@@ -108,26 +114,46 @@ class State:
             place = self.layout.places[name]
             count = counts.get(place.space)
             count = int(self.fields[place.lengths][:count].sum()) if place.lengths else count
-            values = outputs[name] = np.ascontiguousarray(self.fields[name][:count])
+            values = outputs[name] = self.fields[name][:count]
             if place.is_list:
                 lists = (boxes.read_list(box, place.dtype) for box in values)
                 outputs[name] = np.fromiter(lists, object, len(values))
         return outputs
 
-    def release(self) -> None:
-        for column in self._boxes:
-            Call(self.common["release_boxes"], column.ravel())()
+    def read_boxes(self, column: Array, numbers: Array) -> tuple[Array, Array]:
+        """The lengths of these vertices' boxes, and their bytes end to end."""
+        lengths = column.ravel()[1::2][numbers]
+        content = np.empty(lengths.sum(), np.uint8)
+        self.plan.bind(boxes.read_boxes, column.ravel(), numbers, content.ctypes.data)()
+        return lengths, content
+
+    def fill_boxes(self, column: Array, numbers: Array, lengths: Array, content: Array) -> None:
+        places = (self.lanes.heaps.ctypes.data, column.ctypes.data, numbers)
+        self.plan.bind(boxes.fill_boxes, *places, lengths, content.ctypes.data)()
+
+    def write_list(self, name: str, v: int, items: Array) -> None:
+        content = boxes.list_content(items)
+        self.fill_boxes(
+            self.fields[name], np.array([v], np.int32), np.array([content.nbytes]), content
+        )
+
+    def _forest(self, name: str) -> tuple[Array, Array]:
+        forest: tuple[Array, Array]
+        forest = np.arange(self._sizes[0], dtype=np.int32), np.zeros(self._sizes[0], np.uint8)
+        for array, memory in zip(("parents", "sent"), forest, strict=True):
+            self._table[self.layout.slots[f"{name} {array}"]] = memory.ctypes.data
+        return forest
 
     def _allocate(self, name: str, uniform: Any) -> Array:
         place, given = self.layout.places[name], self.shard.values.pop(name, None)
         size, (dtype, shape) = self._sizes[place.space], storage_of(self.layout.fields[name])
         size = int(self.fields[place.lengths].sum()) if place.lengths else size
         if given is not None and given.nbytes == size * place.stride and size:
-            self.table[place.slot] = given.ctypes.data
+            self._table[place.slot] = given.ctypes.data
             return given
         if place.slot not in self._memory:
             self._memory[place.slot] = np.zeros((size + 1) * place.stride, np.uint8)
-            self.table[place.slot] = self._memory[place.slot].ctypes.data
+            self._table[place.slot] = self._memory[place.slot].ctypes.data
         strides = (place.stride, *np.empty(shape, dtype).strides)
         memory = self._memory[place.slot].data
         field: Array = np.ndarray((size, *shape), dtype, memory, place.offset, strides)

@@ -2,21 +2,23 @@
 
 import functools
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 
 import numpy as np
 
 from ...arrays import Array
 from ...fields import COMBINERS, identity
-from ...native.machine_code import Call
+from ...native.chain import Stage, call_each, chained
 from ...program import Program, Run
+from ..kernels import supersteps
+from ..kernels.priorities import NO_BUCKET
 from ..layout import EXPIRED_SLOT, UPDATES_SLOT
 from ..steps import Step
+from .flooding import flood_stages
+from .scheduler import priority_stages
 from .state import State
 from .transport import Transport
 from .variable_exchange import VariableExchange
-
-Stage = Callable[[], object]
 
 
 class Superstep:
@@ -35,11 +37,16 @@ class Superstep:
             transport, state.shard.sides, state.layout.table_size
         )
         self.running = state.running[step.side]
-        #: What the step does, in order. An exchange must follow the last change to a total.
+        #: What the step does after `_begin`, in order. An exchange must follow the last change to a
+        #: total.
         self.stages: list[Stage] = []
-        self._everyone = state.masters[step.side].copy() if step.visits_all else None
-        chosen = state.awake[step.side] if self._everyone is None else self._everyone
-        self._begin = Call(state.common["move_members"], chosen, self.running)
+        chosen = (state.masters if step.visits_all else state.awake)[step.side]
+        arguments = (chosen, self.running, int(step.visits_all), state.floats)
+        self._begin: list[Stage] = [state.plan.bind(supersteps.begin, *arguments)]
+        #: For a step with a priority, the state of its current bucket.
+        self.bucket = np.array(NO_BUCKET)
+        if step.priority:
+            self._begin = priority_stages(step.priority, step.side, self.bucket, state, transport)
         self._numbers: Array = state.floats[None]
         self._aggregators = [
             (name, state.layout.slots[name], identity(how, np.dtype(float)), COMBINERS[how])
@@ -50,22 +57,33 @@ class Superstep:
     def __call__(self, program: Program, run: Run, deadline: float) -> bool:
         """Run the step and record its totals. Return whether any worker is past the deadline."""
         floats = self.state.floats
+        self.state.iteration[0] = run.iteration
         self.take_parameters(program)
         for _, slot, nothing, _ in self._aggregators:
             floats[slot] = nothing
-        if self._everyone is not None:
-            self._everyone[:] = self.state.masters[self.step.side]
         floats[EXPIRED_SLOT] = time.monotonic() > deadline
-        floats[UPDATES_SLOT] = self._begin()
-
-        for stage in self.stages:
-            stage()
+        self.whole()
 
         columns = self._numbers.T.tolist()
         run.updates = int(sum(columns[UPDATES_SLOT]))
         for name, slot, _, combine in self._aggregators:
             run.totals[name] = functools.reduce(combine, columns[slot])
         return any(columns[EXPIRED_SLOT])
+
+    @functools.cached_property
+    def whole(self) -> Stage:
+        """All the stages as one. It is a `Call`, unless they include an exchange or Python."""
+        key = (call_each.__name__, ("int64",))
+        return chained([*self._begin, *self.stages], self.state.plan.kernels.get(key))
+
+    def last_exchange(self) -> list[Stage]:
+        return [self.exchange] if len(self.transport.outgoing) > 1 else []
+
+    def floods(self, sent: Collection[str]) -> list[Stage]:
+        """The stages that carry those of these signals that are transitive."""
+        exchange = self.variable_exchange if self.cut[0] else None
+        names = (name for name in self.state.forests if name in sent)
+        return [stage for name in names for stage in flood_stages(name, self.state, exchange)]
 
     def take_parameters(self, program: Program) -> None:
         raise NotImplementedError

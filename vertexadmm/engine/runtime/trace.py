@@ -104,13 +104,30 @@ class Recorder:
         if self._timed:
             self._own_updates += self._floats.item(UPDATES_SLOT)
         if run.iteration != self._iteration:
-            # Sample the previous iteration: its hook may add to the report until the next ends.
-            if not self._iteration % self._stride or self._iteration == 1 or not self._samples:
-                self._sample()
-                if len(self._samples) == MOST_SAMPLES:
-                    self._thin()
-            self._iteration = run.iteration
-            self._awake = sum(self._position.visited)
+            self._move_on(run.iteration, sum(self._position.visited))
+
+    def note_rounds(self, steps: Sequence[type], updates: Array, visited: Array) -> None:
+        """The same after many rounds, given their updates by step and how many vertices ran."""
+        now, first = perf_counter(), self._iteration
+        counts = updates.sum(axis=0).tolist()
+        for step, count in zip(steps, counts, strict=True):
+            totals = self._steps[step]
+            totals.supersteps += len(updates)
+            totals.vertex_updates += count
+            # Native code reads no clock, so the steps share the time by their updates.
+            totals.seconds += (now - self._since) * (count + 1) / (sum(counts) + len(counts))
+        self._since, last = now, first + len(updates)
+        while self._iteration < last:
+            following = min((self._iteration // self._stride + 1) * self._stride, last)
+            self._move_on(following, visited.item(following - first - 1))
+
+    def _move_on(self, iteration: int, awake: int) -> None:
+        # Sample the previous iteration: its hook may add to the report until the next ends.
+        if not self._iteration % self._stride or self._iteration == 1 or not self._samples:
+            self._sample()
+            if len(self._samples) == MOST_SAMPLES:
+                self._thin()
+        self._iteration, self._awake = iteration, awake
 
     def finish(self) -> Trace:
         if self.transport.rank:

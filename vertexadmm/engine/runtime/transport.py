@@ -37,6 +37,8 @@ class WorkerContext(NamedTuple):
     transport: Transport
     #: Sends the caller a small message, from the first worker. On the others it does nothing.
     tell: Callable[[Any], None]
+    #: The worker's share of its machine's cores.
+    cores: int = 1
 
 
 class Alone:

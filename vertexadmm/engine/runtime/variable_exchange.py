@@ -25,7 +25,7 @@ def mailbox_bytes(workers: int) -> int:
 class VariableExchange:
     def __init__(self, transport: Transport, sides: tuple[Replicas, ...], table_size: int) -> None:
         self._transport, self._sides = transport, sides
-        self.peers = len(transport.outgoing)
+        self.rank, self.peers = transport.rank, len(transport.outgoing)
         self._unsent = np.zeros(table_size)
 
     def to_mirrors(self, side: int, chosen: Array, pack: Packer) -> Iterator[tuple[Array, Any]]:

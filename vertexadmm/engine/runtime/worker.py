@@ -7,22 +7,26 @@ superstep, so all choose the same next step.
 
 import math
 import time
+from typing import Any
 
 import numpy as np
 
 from ...errors import ProgramError
 from ...fields import identity
-from ...native.machine_code import Call
+from ...native.parallel import thread_limit
 from ...program import Run
 from ...signals import Stop
+from .. import bitsets
 from ..layout import UPDATES_SLOT
 from ..placement.shard import Shard
 from ..steps import SIDES, Step
 from .batch import BatchSuperstep
 from .compiled_superstep import CompiledSuperstep
 from .job import Job, WorkerResult
+from .lanes import Lanes
 from .progress import Position
 from .python_superstep import PythonSuperstep
+from .rounds import NativeRounds
 from .state import State
 from .superstep import Superstep
 from .trace import Recorder, TracedRun
@@ -41,25 +45,36 @@ class Worker:
         transport = self._recorder.transport
         self._job, self._transport, self._tell = job, transport, context.tell
         self._layout = layout = job.layout()
-        self._state = state = State(
-            layout, job.plan, job.common, shard, job.uniform_values, job.undirected
+        sizes, undirected, cut = (
+            [s.size for s in shard.sides],
+            job.arrangement.undirected,
+            job.arrangement.cut,
         )
+        lanes = Lanes(job.plan, job.threads or context.cores, job.chunk_work, sizes)
+        with thread_limit(lanes.count):
+            self._state = state = State(
+                layout, job.plan, shard, lanes, job.uniform_values, undirected, max(job.sizes)
+            )
         self._supersteps: dict[Step, Superstep] = {
-            step: CompiledSuperstep(step, plan, state, transport, job.cut)
+            step: CompiledSuperstep(step, plan, state, transport, cut)
             if plan
-            else BatchSuperstep(step, state, transport, job.cut)
+            else BatchSuperstep(step, state, transport, cut)
             if step.is_batch
-            else PythonSuperstep(step, state, transport, job.cut, job.ids)
+            else PythonSuperstep(step, state, transport, cut, job.ids)
             for step, plan in zip(layout.steps, job.plan.steps, strict=True)
         }
         self._steps = {step.owner: step for step in layout.steps if step not in layout.initial}
         self._visits_all = any(step.visits_all for step in layout.cycle)
         self._awake_tests = [
-            Call(job.common["has_members"], state.awake[side])
+            job.plan.bind(bitsets.has_members, due)
             for side in {step.side for step in layout.cycle}
+            for due in (state.awake[side], *state.waiting[side])
         ]
+        self._rounds = self._native_rounds()
         run = (TracedRun if job.traced else Run)(job.sizes)
-        self._position = Position(run, visited=[0] * len(job.sizes))
+        run.undirected = undirected
+        buckets = [each.bucket for step, each in self._supersteps.items() if step.priority]
+        self._position = Position(run, visited=[0] * len(job.sizes), buckets=buckets)
         self._next_progress = -math.inf
         self._checkpointer = (
             job.checkpointer(job.program, state, context) if job.checkpointer else None
@@ -69,6 +84,7 @@ class Worker:
         """The caller hears that the loop starts (an empty dict), and then of its progress."""
         job, position, run = self._job, self._position, self._position.run
         try:
+            self._state.lanes.start()
             self._loop(self._start())
             return WorkerResult(
                 status=position.status,
@@ -76,6 +92,7 @@ class Worker:
                 supersteps=position.supersteps,
                 vertex_updates=position.vertex_updates,
                 bytes_sent=self._transport.bytes_sent,
+                threads=self._state.lanes.count,
                 report=run.report,
                 fields=self._state.outputs(job.outputs if position.status else ()),
                 awake=self._state.awake_masks() if job.keeps_state else (),
@@ -83,7 +100,13 @@ class Worker:
                 trace=self._recorder.finish(),
             )
         finally:
-            self._state.release()
+            self._state.lanes.close()
+
+    def _native_rounds(self) -> NativeRounds | None:
+        if not self._layout.runs_unwatched or len(self._transport.outgoing) > 1:
+            return None
+        steps: list[Any] = [self._supersteps[step].whole for step in self._layout.cycle]
+        return NativeRounds(self._state, steps, [] if self._visits_all else self._awake_tests)
 
     def _start(self) -> float:
         """Set the state up, or restore it, and return the deadline."""
@@ -122,10 +145,13 @@ class Worker:
                     return
 
     def _advance(self, step: Step, deadline: float) -> bool:
-        """Run a superstep. Return whether any worker has a deadline or a stop signal to heed."""
+        """Run a superstep, or many. Return whether a worker has a deadline or a signal to heed."""
         position, run, cycle = self._position, self._position.run, self._layout.cycle
         due = self._checkpointer.due if self._checkpointer else math.inf
         alarm = -math.inf if Stop.requested else min(deadline, due)
+        if self._rounds and run.iteration and not position.turn and time.monotonic() < alarm:
+            self._run_rounds(self._rounds)
+            return False
         rang = self._supersteps[step](self._job.program, run, alarm)
         run.step, position.visited[step.side] = step.owner, run.updates
         position.supersteps += 1
@@ -136,6 +162,22 @@ class Worker:
             run.iteration += position.turn == 0
         self._recorder.note()
         return rang
+
+    def _run_rounds(self, rounds: NativeRounds) -> None:
+        position, run, cycle = self._position, self._position.run, self._layout.cycle
+        self._state.iteration[0] = run.iteration
+        for step in cycle:
+            self._supersteps[step].take_parameters(self._job.program)
+        updates = rounds.run(math.ceil(min(self._job.last_iteration[0] - run.iteration, 2**31)))
+        last_of_side = {step.side: place for place, step in enumerate(cycle)}
+        for side, place in last_of_side.items():
+            position.visited[side] = int(updates[-1, place])
+        run.step, run.updates = cycle[-1].owner, int(updates[-1, -1])
+        run.iteration += len(updates)
+        position.supersteps += updates.size
+        position.vertex_updates += int(updates.sum())
+        visited = updates[:, list(last_of_side.values())].sum(axis=1)
+        self._recorder.note_rounds([step.owner for step in cycle], updates, visited)
 
     def _heed_alarm(self, deadline: float) -> tuple[bool, bool]:
         """Agree on its cause, and save if that is due. Return whether time is up, and to stop."""

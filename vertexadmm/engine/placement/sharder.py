@@ -1,0 +1,100 @@
+"""Give one run's first values to the shards, and put the workers' results back together."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ... import arrays
+from ...arrays import Array, take
+from ..compile.plan import Plan
+from ..layout import Layout
+from ..steps import EDGES
+from .shard import Shard
+from .topology import Topology
+
+
+class Sharder:
+    """`values` are fields' first values, in the caller's order of vertices and edges."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        layout: Layout,
+        plan: Plan,
+        values: Mapping[str, Array],
+        awake: Sequence[Array] = (),
+    ) -> None:
+        self._topology, self._layout, self._plan = topology, layout, plan
+        self._cut, self._values, self._awake = topology.cut, values, awake
+        self._has_weights = "weight" in values and layout.places["weight"].is_given
+        if self._has_weights:
+            topology.check_weights(values["weight"])
+
+    def shard(self, part: int, numbered: bool = False) -> Shard:
+        """Safe to call for several parts at once."""
+        topology, cut, places = self._topology, self._cut, self._layout.places
+        shard = topology.bare_shard(part)
+        kept = {
+            name: topology.given(name.split()[0], part, place.space)
+            for name, place in places.items()
+            if place.is_given and place.space != EDGES and name not in self._values
+        }
+        if self._has_weights:
+            kept["weight"] = topology.weights(self._values["weight"], part)
+        incoming = None
+        if cut.parts == 1 and self._plan.walks_in_edges:
+            incoming = topology.incoming(self._plan, kept.get("weight"))
+        if any(step.is_batch for step in self._layout.steps):  # which can write to any array
+            kept = {name: column.copy() for name, column in kept.items()}
+            shard = shard._replace(targets=shard.targets.copy())
+        values = {name: self._own(name, part) for name in self._values if name not in kept}
+        for name in values:
+            if places[name].combine:  # a mirror holds only what it has yet to pass on
+                masters = shard.sides[places[name].space].masters
+                values[name][masters:] = self._layout.fields[name].initial
+        spaces = (*range(len(cut.sides)), EDGES) if numbered else ()
+        return shard._replace(
+            values=kept | values,
+            incoming=incoming,
+            awake=tuple(
+                take(mask, side.masters_of(part))
+                for mask, side in zip(self._awake, cut.sides, strict=False)
+            ),
+            numbers={space: self._numbers(part, space) for space in spaces} or None,
+        )
+
+    def assemble(self, name: str, pieces: Sequence[Array]) -> Array:
+        """Join each part's values of a field (those of its masters, or of its edges)."""
+        return self.join(self._layout.places[name].space, pieces, name)
+
+    def join(self, space: int, pieces: Sequence[Array], name: str | None = None) -> Array:
+        if len(pieces) == 1 and not (name and self._layout.places[name].lengths):
+            places = self._topology.places(space)
+            return np.ascontiguousarray(pieces[0]) if places is None else take(pieces[0], places)
+        whole = np.empty((sum(map(len, pieces)), *pieces[0].shape[1:]), pieces[0].dtype)
+        for part, piece in enumerate(pieces):
+            own = (
+                self._numbers(part, space)
+                if space == EDGES
+                else self._cut.sides[space].masters_of(part)
+            )
+            whole[self._items(name, own) if name else own] = piece
+        return whole
+
+    def _own(self, name: str, part: int) -> Array:
+        """A copy of a field's first values for one part."""
+        numbers = self._topology.numbers(part, self._layout.places[name].space)
+        values = self._values[name]
+        return values.copy() if numbers is None else take(values, self._items(name, numbers))
+
+    def _numbers(self, part: int, space: int) -> Array:
+        graph, numbers = self._cut.graph, self._topology.numbers(part, space)
+        count = len(graph.targets) if space == EDGES else graph.sizes[space]
+        return np.arange(count, dtype=np.int32) if numbers is None else numbers
+
+    def _items(self, name: str, chosen: Array) -> Array:
+        """Where a field keeps the values of these vertices or edges."""
+        lengths = self._layout.places[name].lengths
+        return (
+            arrays.items_of(arrays.starts_of(self._values[lengths]), chosen) if lengths else chosen
+        )

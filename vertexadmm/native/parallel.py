@@ -1,0 +1,73 @@
+"""Run long kernels side by side, as reading and preparing a graph do. Kernels release the GIL.
+
+Starting a thread takes about 0.1 ms. Supersteps can be shorter than that, and use `team` instead.
+"""
+
+import contextlib
+import contextvars
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..resources import usable_threads
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+#: Fewer items than this are not worth a thread.
+_ITEMS_PER_THREAD = 1 << 17
+_limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
+
+
+@contextlib.contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    """Use this many threads within the block. None leaves it as it is."""
+    before = _limit.set(threads or _limit.get())
+    try:
+        yield
+    finally:
+        _limit.reset(before)
+
+
+def threads_for(items: int) -> int:
+    most = items // _ITEMS_PER_THREAD
+    return min(most, _limit.get() or usable_threads()) if most > 1 else 1
+
+
+def map_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """`function` of each item. What runs in those threads starts no more."""
+    listed = list(items)
+    threads = min(len(listed), _limit.get() or usable_threads()) if len(listed) > 1 else 1
+    if threads == 1:
+        return [function(item) for item in listed]
+    with ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,)) as pool:
+        return list(pool.map(function, listed))
+
+
+def over_items(kernel: Callable[..., int], count: int, *arguments: Any) -> list[int]:
+    """`kernel(start, stop, *arguments)` for ranges that make up `range(count)`."""
+    threads = threads_for(count)
+    return _over(kernel, [count * k // threads for k in range(threads + 1)], arguments)
+
+
+def over_lists(kernel: Callable[..., int], offsets: Any, *arguments: Any) -> list[int]:
+    """`kernel(start, stop, offsets, *arguments)` for ranges of lists of about equal work."""
+    threads = threads_for(int(offsets[-1]) + len(offsets))
+    return _over(kernel, balanced_bounds(offsets, threads).tolist(), (offsets, *arguments))
+
+
+def balanced_bounds(offsets: Any, parts: int, unit: int = 1) -> Any:
+    """Cut lists into parts of about equal work, counting a list as 4 items and in `unit` lists."""
+    units = -(-(len(offsets) - 1) // unit)
+    stride = max(units // (64 * parts), 1)  # a sample is exact enough, and quick
+    places = np.append(np.arange(0, units, stride), units)
+    work = offsets[np.minimum(places * unit, len(offsets) - 1)] + 4 * unit * places
+    bounds = places[np.searchsorted(work, np.linspace(0, work[-1], parts + 1))]
+    return bounds.astype(np.int32)
+
+
+def _over(kernel: Callable[..., int], bounds: list[int], arguments: tuple[Any, ...]) -> list[int]:
+    return map_threads(lambda span: kernel(*span, *arguments), itertools.pairwise(bounds))
