@@ -26,7 +26,8 @@ _FILES = {
     "calls.csv": "origin,destination\na,d\nb,e\n",
     "rows.csv": "agent,x,z,y\n"
     + "".join(f"{'abcde'[k % 5]},{k % 7},{k % 3},{k}\n" for k in range(30)),
-    "routes.min": "p min 4 5\nn 1 3\nn 4 -3\na 1 2 0 2 1\na 1 3 0 2 2\na 2 3 0 1 1\na 2 4 0 2 3\na 3 4 0 3 1\n",
+    "routes.min": "p min 4 5\nn 1 3\nn 4 -3\n"
+    "a 1 2 0 2 1\na 1 3 0 2 2\na 2 3 0 1 1\na 2 4 0 2 3\na 3 4 0 3 1\n",
     "plan.mps": """NAME PLAN
 ROWS
  N cost

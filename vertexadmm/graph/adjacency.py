@@ -3,19 +3,22 @@
 Each thread counts and places a range of the edges. The result is that of a stable sort.
 """
 
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..native.kernel import kernel
-from ..native.parallel import map_threads, over_items, threads_for
+from ..native.kinds import Indices
+from ..native.parallel import map_threads, over_items, thread_limit, threads_for
 from ..native.primitives import prefetch, unsigned
 
 #: Lists end with this many spare items, so that a loop can prefetch without testing for the end.
 PADDING = 48
 # Every thread needs a count for every vertex, which this keeps to a share of the edges' memory.
-_EDGES_PER_COUNT = 2
+_EDGES_PER_COUNT = 4
 _AHEAD = 24
 
 
@@ -36,24 +39,34 @@ def with_padding(lists: Array) -> Array:
 
 
 def group_edges(
-    sources: Array, targets: Array, size: int, with_rows: bool = True
+    pieces: Sequence[tuple[Array, Array]], size: int, with_rows: bool = True
 ) -> tuple[Array, Array, Array]:
-    """Return the offsets, the padded targets, and each stored edge's row in the list if wanted."""
-    edges = len(sources)
+    """Return the offsets, the padded targets, and each stored edge's row in the list if wanted.
+
+    The edge list is these `pieces` of sources and targets, one after another.
+    """
+    edges = sum(len(sources) for sources, _ in pieces)
     threads = min(threads_for(edges), max(edges // (_EDGES_PER_COUNT * size + 1), 2))
-    spans = [(k, edges * k // threads, edges * (k + 1) // threads) for k in range(threads)]
-    cursors, offsets = np.zeros((threads, size), np.int32), np.zeros(size + 1, np.int32)
-    map_threads(lambda span: _count(*span[1:], sources, cursors[span[0]]), spans)
-    _start_cursors(cursors.ravel(), offsets)
+    spans, first_row = [], 0
+    for sources, targets in pieces:  # each is split, since one may be sorted and the next not
+        bounds = (len(sources) * k // threads for k in range(threads + 1))
+        spans += [
+            (first_row + a, sources[a:b], targets[a:b]) for a, b in itertools.pairwise(bounds)
+        ]
+        first_row += len(sources)
+    cursors, offsets = np.zeros((len(spans), size), np.int32), np.zeros(size + 1, np.int32)
     lists, rows = padded_lists(edges), np.empty(edges * with_rows, np.int32)
-    map_threads(lambda s: _place(*s[1:], sources, targets, cursors[s[0]], lists, rows), spans)
+    with thread_limit(threads):
+        map_threads(lambda k: _count(spans[k][1], cursors[k]), range(len(spans)))
+        _start_cursors(cursors.ravel(), offsets)
+        map_threads(lambda k: _place(*spans[k], cursors[k], lists, rows), range(len(spans)))
     return offsets, lists, rows
 
 
 def count_ends(ends: Array, size: int) -> Array:
     """How often each vertex occurs."""
     counts = np.zeros(size, np.int32)
-    _count(0, len(ends), ends, counts)
+    _count(np.ascontiguousarray(ends), counts)
     return counts
 
 
@@ -63,17 +76,17 @@ def reversed_lists(
     """Return the in-offsets, the padded sources, and each in-edge's number if wanted."""
     sources = np.empty(offsets[-1], np.int32)
     over_items(_list_sources, len(offsets) - 1, offsets, sources)
-    return group_edges(targets[: len(sources)], sources, size, with_edges)
+    return group_edges([(targets[: len(sources)], sources)], size, with_edges)
 
 
 @kernel
-def _count(start: int, stop: int, sources: Array, counts: Array) -> None:
-    for edge in range(start, stop):
+def _count(sources: Indices, counts: Indices) -> None:
+    for edge in range(len(sources)):
         counts[unsigned(sources[unsigned(edge)])] += 1
 
 
 @kernel
-def _start_cursors(counts: Array, offsets: Array) -> None:
+def _start_cursors(counts: Indices, offsets: Indices) -> None:
     size, total = len(offsets) - 1, 0
     for v in range(size):
         for place in range(v, len(counts), size):
@@ -83,10 +96,15 @@ def _start_cursors(counts: Array, offsets: Array) -> None:
 
 @kernel
 def _place(
-    start: int, stop: int, sources: Array, targets: Array, cursors: Array, lists: Array, rows: Array
+    first_row: int,
+    sources: Indices,
+    targets: Indices,
+    cursors: Indices,
+    lists: Indices,
+    rows: Indices,
 ) -> None:
-    for edge in range(start, stop):
-        if edge + 2 * _AHEAD < stop:
+    for edge in range(len(sources)):
+        if edge + 2 * _AHEAD < len(sources):
             prefetch(cursors, sources[unsigned(edge + 2 * _AHEAD)])
             soon = cursors[unsigned(sources[unsigned(edge + _AHEAD)])]
             prefetch(lists, soon)
@@ -95,11 +113,15 @@ def _place(
         place, cursors[v] = unsigned(cursors[v]), cursors[v] + 1
         lists[place] = targets[unsigned(edge)]
         if len(rows):
-            rows[place] = edge
+            rows[place] = first_row + edge
 
 
 @kernel
-def _list_sources(start: int, stop: int, offsets: Array, sources: Array) -> None:
+def _list_sources(start: int, stop: int, offsets: Indices, sources: Indices) -> None:
     for v in range(start, stop):
         for edge in range(offsets[v], offsets[v + 1]):
             sources[unsigned(edge)] = v
+
+
+#: Those of `reversed_lists`, for a caller to compile before its workers all would.
+KERNELS = (_count, _start_cursors, _place, _list_sources)

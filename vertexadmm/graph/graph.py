@@ -84,15 +84,13 @@ class Graph:
         columns = {name: _edge_column(name, values, len(sources)) for name, values in data.items()}
         undirected = undirected and len(sizes) == 1
         check_size(sizes, len(sources) * (2 if undirected else 1))
+        pieces = [(sources, targets)]
         if undirected:
             is_loop = sources == targets
             proper = ~is_loop if is_loop.any() else slice(None)
-            sources, targets = (
-                np.concatenate([sources, targets[proper]]),
-                np.concatenate([targets, sources[proper]]),
-            )
+            pieces.append((targets[proper], sources[proper]))
             columns = {name: np.concatenate([c, c[proper]]) for name, c in columns.items()}
-        offsets, lists, rows = group_edges(sources, targets, sizes[0])
+        offsets, lists, rows = group_edges(pieces, sizes[0])
         self._store(sizes, offsets, lists[: len(rows)], rows, undirected)
         self.edge_data.update(columns)
 

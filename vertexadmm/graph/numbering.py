@@ -11,6 +11,8 @@ import polars as pl
 
 from ..arrays import Array, inverse, take
 from ..errors import located
+from ..native.kernel import kernel, unsigned
+from ..native.parallel import over_items
 from .factorize import factorize
 from .vertex_ids import VertexIds, objects
 
@@ -49,14 +51,14 @@ def number(
     series = [column for column in columns if isinstance(column, pl.Series)]
     if parse:
         series = _parsed(series)
-    dtypes = {column.dtype for column in series if len(column)}
+    dtypes = {pl.Int64 if c.dtype == pl.Int32 else c.dtype for c in series if len(c)}
     if len(series) < len(columns) or len(dtypes) > 1:
         ids, numbers = _number_objects([list(column) for column in columns])
         warn_of_lookalikes(ids.series(), file, ids.array)
         return ids, numbers
     if dtypes == {pl.String}:
         return _number_by_hashing([column.cast(pl.String) for column in series], file)
-    return _number_integers([column.cast(pl.Int64) for column in series])
+    return _number_integers([c if c.dtype == pl.Int32 else c.cast(pl.Int64) for c in series])
 
 
 def warn_of_lookalikes(ids: pl.Series, file: Path | None, shown: Array | None = None) -> None:
@@ -93,7 +95,7 @@ def warn_of_lookalikes(ids: pl.Series, file: Path | None, shown: Array | None = 
 
 def canonical_integers(column: pl.Series) -> pl.Series | None:
     """Text as Int64, if that would be written back the same."""
-    if column.dtype == pl.Int64:
+    if column.dtype in (pl.Int32, pl.Int64):
         return column
     if column.head(1).cast(pl.Int64, strict=False).has_nulls():
         return None
@@ -101,10 +103,10 @@ def canonical_integers(column: pl.Series) -> pl.Series | None:
     if integers.has_nulls():
         return None
     length = column.str.len_bytes().cast(pl.Int64).sum()
-    return integers if length == written_length(integers) else None
+    return integers if length == _written_length(integers) else None
 
 
-def written_length(integers: pl.Series) -> int:
+def _written_length(integers: pl.Series) -> int:
     """The characters that these need. Any plus sign, padding or leading zero takes more."""
     values = integers.to_numpy()
     negatives = np.count_nonzero(values < 0)
@@ -128,19 +130,39 @@ def _parsed(columns: list[pl.Series]) -> list[pl.Series]:
 
 
 def _number_integers(columns: list[pl.Series]) -> tuple[VertexIds, list[Array]]:
-    arrays = [column.to_numpy() for column in columns]
+    arrays = [np.ascontiguousarray(column.to_numpy()) for column in columns]
     low = min((int(array.min()) for array in arrays if len(array)), default=0)
     high = max((int(array.max()) for array in arrays if len(array)), default=0)
     # A table over the whole range is fastest, but only while it is no larger than the edges.
     if high - low > 2 * sum(map(len, arrays)):
-        return _number_by_hashing(columns)
-    if low:
-        arrays = [array - low for array in arrays]
-    used = np.zeros(high - low + 1, bool)
+        return _number_by_hashing([column.cast(pl.Int64) for column in columns])
+    used = np.zeros(high - low + 1, np.uint8)
     for array in arrays:
-        used[array] = True
-    numbers = np.cumsum(used, dtype=np.int32) - 1
-    return VertexIds(np.flatnonzero(used) + low), [numbers.take(array) for array in arrays]
+        over_items(_mark, len(array), array, low, used)
+    ids = VertexIds(np.flatnonzero(used) + low)
+    if low == 0 and len(ids) == len(used):
+        return ids, [array.astype(np.int32, copy=False) for array in arrays]
+    numbers, numbered = (
+        np.cumsum(used, dtype=np.int32) - 1,
+        [np.empty(len(a), np.int32) for a in arrays],
+    )
+    for array, own in zip(arrays, numbered, strict=True):
+        over_items(_look_up, len(array), array, low, numbers, own)
+    return ids, numbered
+
+
+@kernel
+def _mark(start: int, stop: int, ids: Array, low: int, used: Array) -> None:
+    for row in range(start, stop):
+        # Tested first, so that threads do not keep taking cache lines from each other.
+        if not used[unsigned(ids[unsigned(row)] - low)]:
+            used[unsigned(ids[unsigned(row)] - low)] = 1
+
+
+@kernel
+def _look_up(start: int, stop: int, ids: Array, low: int, numbers: Array, found: Array) -> None:
+    for row in range(start, stop):
+        found[unsigned(row)] = numbers[unsigned(ids[unsigned(row)] - low)]
 
 
 def _number_by_hashing(

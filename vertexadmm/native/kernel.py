@@ -14,7 +14,7 @@ class Kernel:
     """A function of vectors and ints, compiled on first use. It cannot allocate."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self.function = function
         self._versions: dict[tuple[str, ...], MachineCode] = {}
         self._recipes: dict[tuple[str, ...], Recipe] = {}
 
@@ -35,10 +35,10 @@ class Kernel:
         """How the compile cache makes that code."""
         if kinds not in self._recipes:
             build, name = (
-                functools.partial(_compile, self._function, kinds),
-                self._function.__name__,
+                functools.partial(_compile, self.function, kinds),
+                self.function.__name__,
             )
-            self._recipes[kinds] = Recipe.of((self._function, kinds), build, name.strip("_"))
+            self._recipes[kinds] = Recipe.of((self.function, kinds), build, name.strip("_"))
         return self._recipes[kinds]
 
 

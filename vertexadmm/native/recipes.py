@@ -27,6 +27,8 @@ _BOOT = (
 # A helper takes about this much effort to start.
 _EFFORT_PER_PROCESS = 8
 _TICKET_BYTES, _MOST_TICKETS = 2, 2048
+#: A process, and the file with its results.
+_Helper = tuple[subprocess.Popen[bytes], IO[bytes]]
 
 
 class Recipe(NamedTuple):
@@ -54,7 +56,7 @@ def build_all(
     """Yield each recipe's place and packed result. `starting` hears what this process takes on."""
     unbuilt = set(range(len(recipes)))
     with contextlib.ExitStack() as stack:
-        queue, helpers = -1, []
+        queue, helpers = -1, list[_Helper]()
         with contextlib.suppress(OSError, TypeError, pickle.PicklingError):
             queue, helpers = _start_helpers(recipes, stack)
         for place in _tickets(queue) if helpers else ():
@@ -73,7 +75,7 @@ def build_all(
 
 
 def help_build(queue: int) -> None:
-    """A helper's whole life. Its recipes come on standard input, and its results go to standard output."""
+    """A helper's whole life. It reads recipes from standard input, and writes the results out."""
     from .numba_settings import compiling
 
     results, sys.stdout = sys.stdout.buffer, sys.stderr
@@ -90,19 +92,19 @@ def help_build(queue: int) -> None:
 
 def _start_helpers(
     recipes: Sequence[Recipe], stack: contextlib.ExitStack
-) -> tuple[int, list[tuple["subprocess.Popen[bytes]", IO[bytes]]]]:
+) -> tuple[int, list[_Helper]]:
     processes = min(len(recipes), sum(r.effort for r in recipes) // _EFFORT_PER_PROCESS)
     # A child that imported MPI would take itself for a rank.
     if processes < 2 or "mpi4py" in sys.modules or len(recipes) > _MOST_TICKETS:
         return -1, []
-    pickled, helpers = pickle_by_value(list(recipes)), []
+    pickled, helpers = pickle_by_value(list(recipes)), list[_Helper]()
     queue, filling = os.pipe()
     stack.callback(os.close, queue)
     with open(filling, "wb") as tickets:
         longest_first = sorted(range(len(recipes)), key=lambda place: -recipes[place].effort)
         tickets.writelines(place.to_bytes(_TICKET_BYTES) for place in longest_first)
     for _ in range(min(processes, usable_threads()) - 1):
-        given, results = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))
+        given, results = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))  # noqa: SIM115
         given.write(pickled)
         given.seek(0)
         command = [sys.executable, "-c", _BOOT, str(queue), *map(str, sys.path)]

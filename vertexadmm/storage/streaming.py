@@ -112,9 +112,11 @@ class EdgeStream:
 
     def _take(self, edges: Edges) -> None:
         edges.check_weights(nonnegative=False)
-        self._sides[0].add(edges.sources)
-        self._sides[-1].add(edges.targets)
-        columns = {"source": edges.sources, "target": edges.targets}
+        # One piece's ids may fit in 32 bits, and the next one's not.
+        ends = [e.cast(pl.Int64) if e.dtype == pl.Int32 else e for e in (edges.sources, edges.targets)]
+        self._sides[0].add(ends[0])
+        self._sides[-1].add(ends[1])
+        columns = {"source": ends[0], "target": ends[1]}
         for name, values in edges.data.items():
             if values.dtype.kind not in "biuf":
                 raise InputError(f"the {name} column must hold numbers", edges.path)

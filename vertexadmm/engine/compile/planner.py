@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ...graph import adjacency
 from ...graph.union_find import unite_pairs
 from ...native import chain, team
 from ...native.cache import Recipe, cached_all
@@ -127,6 +128,10 @@ def _kernels(
         plain += [supersteps.run_pass, *[team.serve] * arrangement.threaded]
     if layout.runs_unwatched and not is_cut:
         plain += [supersteps.repeat]
+    if is_cut and (
+        len(plans) < len(layout.steps) or any(_inward_walks(layout, plans, arrangement.undirected))
+    ):
+        plain += [each.function for each in adjacency.KERNELS]
     if any(plan.copied for plan in plans.values()):
         plain += [supersteps.copy_memory]
     if any(plan.wakes_neighbours for plan in plans.values()):

@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...graph import Graph
 from ...graph.columns import EdgeColumns, choose_columns, undirected_rows
 from ...graph.numbering import INTEGER, canonical_integers
+from ...native.parallel import map_threads, threads_for
 from ..tables.fields import (
     LINE,
     SAMPLE_LINES,
@@ -152,7 +153,16 @@ def _may_be_adjacency(layout: TableLayout) -> bool:
 
 def _edges(table: pl.DataFrame, start: Start, text: Text) -> Edges:
     names, columns = start.names, start.columns
-    sources, targets = (_ids(table, place, text) for place in columns.ends)
+    ends = [table[str(place)] for place in columns.ends]
+    parsed = (
+        map_threads(canonical_integers, ends)
+        if threads_for(len(table)) > 1
+        else map(canonical_integers, ends)
+    )
+    sources, targets = (
+        _text_ids(table, place, text) if integers is None else integers
+        for place, integers in zip(columns.ends, parsed, strict=True)
+    )
     edges = Edges(text.path, table[LINE], sources, targets)
     for place in columns.numeric:
         # A column named "weight" would be taken for the weights.
@@ -166,10 +176,7 @@ def _edges(table: pl.DataFrame, start: Start, text: Text) -> Edges:
     return edges
 
 
-def _ids(table: pl.DataFrame, place: int, text: Text) -> pl.Series:
-    column = table[str(place)]
-    if (integers := canonical_integers(column)) is not None:
-        return integers
+def _text_ids(table: pl.DataFrame, place: int, text: Text) -> pl.Series:
     column = typed_column(table, place, "text", text.path)
     top = column.head(SAMPLE_LINES)
     if top.str.contains(INTEGER).sum() >= 0.9 * len(top):

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from ...graph.numbering import INTEGER, written_length
+from ...graph.numbering import INTEGER
 from ..tables.fields import DTYPES, LINE, Kind, Text
+from ..tables.integers import parse_integers
 from ..tables.layout import MARKED
 
 _log = logging.getLogger("vertexadmm")
@@ -38,13 +39,10 @@ def plain_integers(text: Text, separator: str, width: int) -> pl.DataFrame | Non
     content = text.content
     if content[:4096].translate(None, f"0123456789\n{separator}".encode()):
         return None
-    table = text.plain_columns(separator, [pl.Int64] * width)
-    if table is None:
+    if (columns := parse_integers(content, separator, width)) is None:
         return None
-    table = table.rechunk()
-    needed = width * len(table) - (not content.endswith(b"\n"))
-    needed += sum(map(written_length, table.drop(LINE)))
-    return table if needed == len(content) else None
+    table = pl.DataFrame([pl.Series(str(place), column) for place, column in enumerate(columns)])
+    return table.with_row_index(LINE, text.first_line)
 
 
 def without_comments(rows: pl.DataFrame, text: Text, width: int | None) -> pl.DataFrame:
