@@ -14,7 +14,7 @@ import numpy as np
 Commands = Iterator[list[object]]
 
 # Enough for threads, for ordering by degree, and for checksums of whole arrays.
-_VERTICES, _EDGES = 40_000, 300_000
+_VERTICES, _EDGES = 40_000, 600_000
 _ARRANGEMENTS = (
     ["--workers=1", "--threads=2"],
     ["--workers=2", "--threads=2"],
@@ -76,7 +76,7 @@ def graphs(folder: Path, program: str | None = None) -> Commands:
 def psl(folder: Path) -> Commands:
     from .psl.demo import write_voter_network
 
-    model = write_voter_network(folder, 15_000)
+    model = write_voter_network(folder, 30_000)
     for arrangement in _ARRANGEMENTS:
         yield ["run", "psl", model, *arrangement, "--tol=0.01"]
     # Two classes are presolved, and linear hinges and learning have kernels of their own.

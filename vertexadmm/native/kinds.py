@@ -1,5 +1,6 @@
 """Annotations that say what a kernel takes, so that it can be compiled before it is called."""
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -14,6 +15,7 @@ Bytes = Annotated[NDArray[Any], "uint8"]
 Numbers = Annotated[NDArray[Any], None]
 
 
+@functools.lru_cache(256)
 def annotated_kinds(function: Callable[..., Any], dtype: str = "") -> tuple[str, ...]:
     """The kinds of a function's arguments. `dtype` is that of its `Numbers`."""
     annotations = (p.annotation for p in inspect.signature(function).parameters.values())

@@ -18,7 +18,7 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 #: Fewer items than this are not worth a thread.
-_ITEMS_PER_THREAD = 1 << 17
+_ITEMS_PER_THREAD = 1 << 19
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
 

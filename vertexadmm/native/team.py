@@ -70,13 +70,13 @@ class Team:
 def run_chunks(team: Words, lanes: int, chunks: int, in_order: int) -> None:
     """In a kernel: run every chunk. `lanes` is the address of the addresses of the lanes' calls.
 
-    A chunk runs in the lane of its thread or, with `in_order`, in the lane of its own number.
-    Of several exceptions, that of the first chunk is raised.
+    Lane 0 is for a lone chunk. Any other runs in the lane after that of its thread's number or,
+    with `in_order`, after that of its own. Of several exceptions, the first chunk's is raised.
     """
     if chunks == 1:
         call(_for_chunk(peek(lanes), 0, 1))
         return
-    team[_LANES], team[_CHUNKS], team[_IN_ORDER] = lanes, chunks, in_order
+    team[_LANES], team[_CHUNKS], team[_IN_ORDER] = lanes + 8, chunks, in_order
     team[_FAILED], team[_UNFINISHED] = _NO_FAILURE, chunks
     atomic_store(team, _UNCLAIMED, chunks)
     sleepers = atomic_load(team, _SLEEPERS)
@@ -90,7 +90,7 @@ def run_chunks(team: Words, lanes: int, chunks: int, in_order: int) -> None:
         if polls > _EAGER_POLLS:
             yield_core()
     if team[_FAILED] != _NO_FAILURE:
-        raise_again(peek(lanes + 8 * (team[_FAILED] & ((1 << _LANE_BITS) - 1))))
+        raise_again(peek(team[_LANES] + 8 * (team[_FAILED] & ((1 << _LANE_BITS) - 1))))
 
 
 def serve(team: Words, lane: int, pipe: int) -> None:

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 # A thread is handed at least this many edges' worth of work, which takes about 20 microseconds.
 _CHUNK_WORK = 8192
 # A shard with fewer such chunks is done before its threads have started.
-_CHUNKS_FOR_THREADS = 16
+_CHUNKS_FOR_THREADS = 32
 
 
 class RunRequest:
@@ -80,9 +80,12 @@ class RunRequest:
         """Compile, unless `plans` remembers the code. First values go with the shards instead."""
         layout, settings, workers = self.layout, self._settings, len(shared_counts)
         threads = settings.get("threads") and int(settings["threads"])
-        has_cores = (threads or (2 if mpi_world.ranks else usable_threads() // workers)) > 1
         is_large = (edges + sum(sizes)) // workers >= _CHUNKS_FOR_THREADS * _CHUNK_WORK
-        arrangement = Arrangement(undirected, whole, cut, threaded=has_cores and is_large)
+        # Another rank may have more cores than this one.
+        threaded = (
+            is_large and (threads or (2 if mpi_world.ranks else usable_threads() // workers)) > 1
+        )
+        arrangement = Arrangement(undirected, whole, cut, threaded)
         plans = {} if plans is None else plans
         if (self.compiled, arrangement) not in plans:
             plans[self.compiled, arrangement] = plan_for(layout, arrangement)

@@ -113,7 +113,9 @@ class EdgeStream:
     def _take(self, edges: Edges) -> None:
         edges.check_weights(nonnegative=False)
         # One piece's ids may fit in 32 bits, and the next one's not.
-        ends = [e.cast(pl.Int64) if e.dtype == pl.Int32 else e for e in (edges.sources, edges.targets)]
+        ends = [
+            e.cast(pl.Int64) if e.dtype == pl.Int32 else e for e in (edges.sources, edges.targets)
+        ]
         self._sides[0].add(ends[0])
         self._sides[-1].add(ends[1])
         columns = {"source": ends[0], "target": ends[1]}

@@ -6,7 +6,7 @@ import numba
 from numba import types
 
 from ...native.compiler import jit
-from ..layout import INCOMING_SLOT, OUTCOME_SLOT, TOTAL_SLOT, Layout
+from ..layout import INCOMING_SLOT, OUTBOX_BANK, OUTCOME_SLOT, TOTAL_SLOT, Layout
 from .columns import Column, Emitter, operation, prefetch_operation, size_of
 from .list_values import clear_marks, list_operations
 from .typed_step import TypedStep
@@ -62,16 +62,18 @@ def bindings_for(layout: Layout, typed: TypedStep) -> dict[str, Any]:
 
 def pass_bindings(layout: Layout, typed: TypedStep, phases: tuple[str, ...]) -> dict[str, Any]:
     """What is particular to a pass that runs these phases."""
-    step, columns = typed.step, {"other": [], "edge": []}  # type: ignore[var-annotated]
+    step = typed.step
+    columns: dict[str, list[Column]] = {"other": [], "edge": []}
     for phase in phases:
         scope = typed.scopes[phase]
-        sent = {(name, "other") for name in scope.sends}
-        for name, role in sorted(scope.reads | sent):
+        for name, role in sorted(scope.reads):
             bank = layout.bank_of(phase, role) * layout.table_size
-            column = Column.of(layout.places[name]).shifted(bank)
-            if layout.places[name].is_transitive and name in scope.sends:
-                column = Column(types.int32, layout.slots[f"{name} parents"], 4)
-            columns.get(role, []).append(column)
+            columns.get(role, []).append(Column.of(layout.places[name]).shifted(bank))
+        for name in sorted(scope.sends):
+            outbox = Column.of(layout.places[name]).shifted(OUTBOX_BANK * layout.table_size)
+            if layout.places[name].is_transitive:
+                outbox = Column(types.int32, layout.slots[f"{name} parents"], 4)
+            columns["other"].append(outbox)
     walks = step.gathers if "gather" in phases else step.scatters if "scatter" in phases else ()
     bindings = {
         "GATHERS": "gather" in phases,

@@ -79,7 +79,7 @@ def receive(table: Words, reached: Words, mailboxes: Words) -> None:
 def merge_outboxes(
     chunk: int, chunks: int, tables: Words, lanes: int, woken: Words, awake: Words
 ) -> None:
-    """Deliver what the lanes after the first have sent to some blocks of vertices, in lane order.
+    """Deliver what the lanes have sent to some blocks of vertices, in lane order.
 
     `tables` has those lanes' tables, and `woken` their sets of woken vertices, end to end.
     """

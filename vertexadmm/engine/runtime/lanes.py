@@ -1,8 +1,9 @@
 """A worker's threads, and the memory that each has to itself.
 
 Threads share the shard and its fields. A vertex's own fields and edges are written only by the
-thread that runs it. Wake-ups and signals could go to any vertex, so each lane after the first puts
-them in an outbox of its own, and the outboxes are merged after the pass.
+thread that runs it. Wake-ups and signals could go to any vertex, so each thread puts them in an
+outbox of its own, and the outboxes are merged after the pass. That is in lanes 1, 2, ... Lane 0 has
+no outbox, and runs the passes that are too small to share.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,6 +23,9 @@ from ..kernels import heap, supersteps
 from ..layout import Place
 
 _MOST_CHUNKS = 512
+# Large arrays all start at one place in their pages, and the processor takes a store to one for a
+# conflict with a load from the same item of another. So an outbox starts this many bytes later.
+_STAGGER = 33 * 64
 _NONE = np.zeros(0)
 
 
@@ -44,8 +48,9 @@ class Lanes:
     def __init__(self, plan: Plan, threads: int, chunk_work: int, sizes: Sequence[int]) -> None:
         self._plan, self.chunk_work = plan, chunk_work
         self._serve = plan.kernels.get((team.serve.__name__, annotated_kinds(team.serve)))
-        self.count = threads if self._serve else 1
-        self._team = team.Team(self.count)
+        self.threads = threads if self._serve else 1
+        self.count = self.threads + (self.threads > 1)
+        self._team = team.Team(self.threads)
         self.batches = np.zeros((self.count, bitsets.BATCH_ROOM), np.int32)
         self.heaps = np.zeros((self.count, heap.WORDS), np.int64)
         #: For each side, the vertices that each lane after the first has woken.
@@ -55,8 +60,10 @@ class Lanes:
         self._bounds: dict[tuple[int, int], tuple[Array, Array]] = {}
 
     def start(self) -> None:
+        """Start the helper threads, if that has yet to be done."""
         if self._serve:
             self._team.start(self._serve)
+            self._serve = None
 
     def close(self) -> None:
         self._team.close()
@@ -69,7 +76,8 @@ class Lanes:
         """The address of a lane's copy of one record, with these signals and their empty values."""
         slot, stride = places[0][0].slot, places[0][0].stride
         if (lane, slot) not in self._outboxes:
-            memory = self._outboxes[lane, slot] = np.zeros((size + 1) * stride, np.uint8)
+            memory = np.zeros(_STAGGER + (size + 1) * stride, np.uint8)[_STAGGER:]
+            self._outboxes[lane, slot] = memory
             for place, empty in places:
                 if empty:
                     np.ndarray(size, place.dtype, memory.data, place.offset, stride)[:] = empty
@@ -112,7 +120,8 @@ class Lanes:
             fixed_lanes: Cut the work into just this many chunks, each with a lane of its own.
             totals: The aggregators that the pass adds to.
         """
-        calls = [[bind(lane) for lane in range(fixed_lanes or self.count)]]
+        own = [bind(lane) for lane in range(min(1 + (fixed_lanes or self.threads), self.count))]
+        calls = [own if self.threads > 1 else own * 2]
         calls += [[merge() for _ in range(self.count)] for merge in merges]
         lanes = [addresses_of(row) for row in calls]
         return self._plan.bind(

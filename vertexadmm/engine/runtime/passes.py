@@ -103,7 +103,14 @@ class Passes:
         for way in np.flatnonzero(self._step.walks("scatter", state.undirected)):
             work = np.zeros(2)
             stages.append(
-                bind(waking.choose_direction, self._running, ways[way][0], receivers, work)
+                bind(
+                    waking.choose_direction,
+                    self._running,
+                    ways[way][0],
+                    state.awake[side],
+                    receivers,
+                    work,
+                )
             )
             stages.append(self._waking(waking.push, ways[way], work[waking.PUSH :]))
             stages.append(self._waking(waking.pull, ways[1 - way], work[waking.PULL :]))
@@ -112,17 +119,13 @@ class Passes:
     def _waking(self, kernel: Callable[..., None], lists: tuple[Array, Array], work: Array) -> Call:
         side, lanes = self._step.other_side, self._lanes
         bounds = lanes.bounds(lists[0], len(lists[0]) - 1)
-        bind = self._for_each_lane(
-            kernel,
-            lambda lane: (
-                bounds,
-                self._running,
-                self._awake(side, lane),
-                lanes.batches[lane],
-                *lists,
-            ),
-        )
-        return lanes.spread(bind, work, 1, merges=self._merges(lanes.count))
+
+        def arguments(lane: int) -> tuple[Array, ...]:
+            own = lanes.batches[lane] if kernel is waking.push else self._state.awake[side]
+            return bounds, self._running, self._awake(side, lane), own, *lists
+
+        bind = self._for_each_lane(kernel, arguments)
+        return lanes.spread(bind, work, 1, merges=self._merges(lanes.threads))
 
     def _for_each_lane(
         self,
@@ -134,9 +137,9 @@ class Passes:
 
     def _spread(self, bind: Callable[[int], Call], edges: int, wakes: bool, sends: bool) -> Call:
         cost = (_VERTEX_COST + edges / max(self._size, 1)) * _ARRAY_FACTOR**self._plan.uses_heap
-        lanes = self._sending_lanes if self._plan.sends else self._lanes.count
+        lanes = self._sending_lanes if self._plan.sends else self._lanes.threads
         # Outboxes go with the step's tables, so a pass that only wakes keeps to the same lanes.
-        is_fixed = (sends and self._is_order_fixed) or (wakes and lanes < self._lanes.count)
+        is_fixed = (sends and self._is_order_fixed) or (wakes and lanes < self._lanes.threads)
         return self._lanes.spread(
             bind,
             self._updates,
@@ -150,10 +153,10 @@ class Passes:
         return self._lanes.woken[side][lane - 1] if lane else self._state.awake[side]
 
     def _merges(self, lanes: int) -> list[Callable[[], Call]]:
-        tables = self.tables[1:lanes].ravel()
+        tables = self.tables[1 : 1 + lanes].ravel()
         return [
             functools.partial(
-                Call, code, 0, 0, tables, lanes - 1, woken.ravel(), self._state.awake[side]
+                Call, code, 0, 0, tables, lanes, woken.ravel(), self._state.awake[side]
             )
             for side, woken in enumerate(self._lanes.woken)
             if lanes > 1 and (code := self._plan.code.get(f"merge outboxes {side}"))
@@ -164,17 +167,17 @@ class Passes:
         layout, shard = self._state.layout, self._state.shard
         sent = [p for p in map(layout.places.__getitem__, self._plan.sends) if not p.is_transitive]
         if not sent:
-            return self._lanes.count, False
+            return self._lanes.threads, False
         size = shard.sides[self._step.other_side].size
         # More outboxes would take longer to merge than the edges take to scatter.
-        lanes = min(self._lanes.count, 2 + int(shard.offsets[-1]) // max(size, 1))
-        for slot in {place.slot for place in sent}:
+        lanes = min(self._lanes.threads, 2 + int(shard.offsets[-1]) // max(size, 1))
+        for slot in {place.slot for place in sent} if lanes > 1 else ():
             record = [
                 (place, layout.fields[name].initial)
                 for name, place in layout.places.items()
                 if place.slot == slot and place.combine
             ]
-            self.tables[1:lanes, slot + OUTBOX_BANK * layout.table_size] = [
-                self._lanes.outbox(lane, size, record) for lane in range(1, lanes)
+            self.tables[1 : 1 + lanes, slot + OUTBOX_BANK * layout.table_size] = [
+                self._lanes.outbox(lane, size, record) for lane in range(1, 1 + lanes)
             ]
         return lanes, any(p.combine == "sum" and p.dtype.startswith("float") for p in sent)

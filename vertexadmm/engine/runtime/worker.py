@@ -33,6 +33,9 @@ from .trace import Recorder, TracedRun
 from .transport import WorkerContext
 
 _PROGRESS_SECONDS = 0.1
+# Helper threads change no result, and a short run would lose by starting them. So they start after
+# this long, unless the shard has so many chunks of work that no run on it is short.
+_SECONDS_FOR_HELPERS, _CHUNKS_FOR_HELPERS = 0.003, 256
 
 
 def run_worker(job: Job, shard: Shard, context: WorkerContext) -> WorkerResult:
@@ -51,7 +54,7 @@ class Worker:
             job.arrangement.cut,
         )
         lanes = Lanes(job.plan, job.threads or context.cores, job.chunk_work, sizes)
-        with thread_limit(lanes.count):
+        with thread_limit(lanes.threads):
             self._state = state = State(
                 layout, job.plan, shard, lanes, job.uniform_values, undirected, max(job.sizes)
             )
@@ -76,6 +79,8 @@ class Worker:
         buckets = [each.bucket for step, each in self._supersteps.items() if step.priority]
         self._position = Position(run, visited=[0] * len(job.sizes), buckets=buckets)
         self._next_progress = -math.inf
+        is_large = sum(sizes) + shard.offsets[-1] > _CHUNKS_FOR_HELPERS * job.chunk_work
+        self._helpers_due = time.monotonic() + (0 if is_large else _SECONDS_FOR_HELPERS)
         self._checkpointer = (
             job.checkpointer(job.program, state, context) if job.checkpointer else None
         )
@@ -84,7 +89,6 @@ class Worker:
         """The caller hears that the loop starts (an empty dict), and then of its progress."""
         job, position, run = self._job, self._position, self._position.run
         try:
-            self._state.lanes.start()
             self._loop(self._start())
             return WorkerResult(
                 status=position.status,
@@ -92,7 +96,7 @@ class Worker:
                 supersteps=position.supersteps,
                 vertex_updates=position.vertex_updates,
                 bytes_sent=self._transport.bytes_sent,
-                threads=self._state.lanes.count,
+                threads=self._state.lanes.threads,
                 report=run.report,
                 fields=self._state.outputs(job.outputs if position.status else ()),
                 awake=self._state.awake_masks() if job.keeps_state else (),
@@ -114,6 +118,7 @@ class Worker:
         for name, how in self._layout.aggregators.items():
             run.totals[name] = identity(how, np.dtype(float))
         restored = self._checkpointer is not None and self._checkpointer.restore(self._position)
+        self._start_helpers_if_due()
         self._anyone()  # waits for the slowest to be ready
         self._tell({})
         deadline = time.monotonic() + job.time_limit
@@ -124,6 +129,10 @@ class Worker:
                 self._supersteps[initial](job.program, run, deadline)
         self._recorder.begin(self._position, self._state.floats)
         return deadline
+
+    def _start_helpers_if_due(self) -> None:
+        if time.monotonic() >= self._helpers_due:
+            self._state.lanes.start()
 
     def _loop(self, deadline: float) -> None:
         """Let the program choose a step, and run it, until the run has a status or is stopped."""
@@ -147,6 +156,7 @@ class Worker:
     def _advance(self, step: Step, deadline: float) -> bool:
         """Run a superstep, or many. Return whether a worker has a deadline or a signal to heed."""
         position, run, cycle = self._position, self._position.run, self._layout.cycle
+        self._start_helpers_if_due()
         due = self._checkpointer.due if self._checkpointer else math.inf
         alarm = -math.inf if Stop.requested else min(deadline, due)
         if self._rounds and run.iteration and not position.turn and time.monotonic() < alarm:
