@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..errors import ProgramError
 from ..fields import (
@@ -16,6 +17,7 @@ from ..fields import (
     RaggedField,
     Signal,
     VertexField,
+    identity,
 )
 from ..program import Program
 from .steps import EDGES, SIDES, Priority, Step, describe_step, initial_steps, members_of
@@ -112,7 +114,10 @@ class Layout:
                 self._add_offers(step.priority)
         floods = [n for n, field in self.fields.items() if getattr(field, "transitive", False)]
         forests = (f"{name} {array}" for name in floods for array in ("parents", "sent"))
-        names = (*self.fields, *self.aggregators, *self.parameters, *forests)
+        masks = (
+            f"{n} mask" for n, f in self.fields.items() if getattr(f, "combine", "sum") != "sum"
+        )
+        names = (*self.fields, *self.aggregators, *self.parameters, *forests, *masks)
         self.slots = {name: slot for slot, name in enumerate(names, _FIRST_FREE_SLOT)}
         self.table_size = _FIRST_FREE_SLOT + len(self.slots)
         self.places = self._place_fields()
@@ -249,6 +254,15 @@ class Layout:
 
 def _is_on_edges(field: Field) -> bool:
     return isinstance(field.lengths if isinstance(field, RaggedField) else field, EdgeField)
+
+
+def outbox_mask(combine: str, dtype: DTypeLike) -> int:
+    """The bits of an empty signal. An outbox holds its values XOR this.
+
+    Fresh zeroed memory is then empty, and a run pays only for the pages that its signals reach.
+    """
+    empty = np.array(identity(combine, np.dtype(dtype)), dtype)
+    return int(empty.view(f"i{empty.itemsize}"))
 
 
 def storage_of(field: Field) -> tuple[np.dtype[Any], tuple[int, ...]]:

@@ -1,6 +1,7 @@
 """The launcher process: wait for a request, fork the workers, and end them all if one fails."""
 
 import gc
+import importlib
 import os
 import pickle
 import select
@@ -22,7 +23,8 @@ from .shared_state import SharedMemoryTransport, SharedState
 
 
 def main(lifeline: int, reports: int, shared_file: int, stop_pipe: int) -> NoReturn:
-    host()  # loads LLVM while the caller is still reading its input
+    host()  # loads LLVM, and then the engine, while the caller is still reading its input
+    importlib.import_module("vertexadmm.engine.runtime.worker")
     context = multiprocess.get_context("fork")
     with open(lifeline, "rb", buffering=0, closefd=False) as stream:
         request = next(msgpack.Unpacker(stream), None)

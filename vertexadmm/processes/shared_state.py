@@ -16,7 +16,7 @@ from ..engine.compile.messages import HEADER_BYTES
 from ..engine.runtime.transport import MailboxSizes
 from ..resources import usable_cores
 
-_SPIN_SECONDS = 300e-6
+_SPIN_SECONDS, _LEAST_SPIN_SHARE = 300e-6, 1 / 32
 
 
 class _EventSemaphore:
@@ -58,7 +58,7 @@ class SharedState:
             self._lock, self._gates = _EventSemaphore(1), [_EventSemaphore(0) for _ in range(size)]
         self._counters = memoryview(mmap.mmap(-1, 16)).cast("q")  # arrivals; bytes reserved
         # Spinning saves a wake-up when every worker has a core, and steals time when not.
-        self._spin_seconds = _SPIN_SECONDS if size <= usable_cores() else 0.0
+        self._most_spin = self._spin_seconds = _SPIN_SECONDS if size <= usable_cores() else 0.0
 
     def barrier(self) -> None:
         """Wait until every worker has arrived."""
@@ -73,7 +73,10 @@ class SharedState:
         give_up = time.perf_counter() + self._spin_seconds
         while time.perf_counter() < give_up:
             if gate.acquire(False):
+                self._spin_seconds = self._most_spin
                 return
+        # Other jobs may have taken the cores. Then spinning only keeps a peer from running.
+        self._spin_seconds = max(self._spin_seconds / 2, self._most_spin * _LEAST_SPIN_SHARE)
         gate.acquire()
 
     def reserve(self, length: int) -> int:

@@ -5,8 +5,9 @@ registers. It holds the table's address, whether `v` stays awake, the box whose 
 the vertex that scatters, and the aggregators.
 """
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -130,6 +131,15 @@ class Emitter:
     def merge(self, column: Column, index: Any, value: Any) -> None:
         merged = self.combine(column.combine, column.value_type, self.read(column, index), value)
         self.write(column, index, merged)
+
+    @contextlib.contextmanager
+    def unmasked(self, column: Column, index: Any, mask: Any) -> Iterator[None]:
+        """Within the block, an outbox's value is plain. See `layout.outbox_mask`."""
+        builder, bits = self.builder, ir.IntType(8 * column.size)
+        pointer = builder.bitcast(self.pointer(column, index), bits.as_pointer())
+        builder.store(builder.xor(builder.load(pointer), builder.trunc(mask, bits)), pointer)
+        yield
+        builder.store(builder.xor(builder.load(pointer), builder.trunc(mask, bits)), pointer)
 
     def call(self, function: Any, *words: Any) -> Any:
         return call_helper(self.context, self.builder, function, words)

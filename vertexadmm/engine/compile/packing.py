@@ -9,6 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from ..layout import outbox_mask
 from .columns import WORD, Column, Emitter, operation
 
 _NUMBER = ir.IntType(32)
@@ -66,7 +67,9 @@ def outbox_operations(columns: Sequence[Column], shift: int) -> dict[str, Any]:
     def deliver(code: Emitter, vertex: Any) -> None:
         for column in columns:
             outbox = column.shifted(shift)
-            code.merge(column, vertex, code.read(outbox, vertex))
-            code.write(outbox, vertex, code.identity(column.combine, column.value_type))
+            mask = outbox_mask(str(column.combine), str(column.value_type))
+            with code.unmasked(outbox, vertex, WORD(mask)):
+                code.merge(column, vertex, code.read(outbox, vertex))
+                code.write(outbox, vertex, code.identity(column.combine, column.value_type))
 
     return {"deliver": operation(types.none, [types.int64], deliver)}

@@ -76,6 +76,7 @@ class Plan(NamedTuple):
     kernels: dict[tuple[str, tuple[str, ...]], MachineCode]
     message_bytes: int
     needs_variable_exchange: bool
+    walks_out_edges: bool
     walks_in_edges: bool
     #: Whether fields of in-edges are used, and whether that is no more than gathering weights.
     uses_in_edge_fields: bool

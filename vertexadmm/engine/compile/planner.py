@@ -56,6 +56,8 @@ def plan_for(layout: Layout, arrangement: Arrangement) -> Plan:
         kernels={k: MachineCode(*c) for k, c in zip(kernels, built[len(messages) :], strict=True)},
         message_bytes=max((size for size, _ in built[: len(messages)]), default=0),
         needs_variable_exchange=has_python or has_boxes or floods_signal,
+        walks_out_edges=has_python
+        or any(_walks_out(*each, arrangement.undirected) for each in plans.items()),
         walks_in_edges=has_python or bool(inward),
         uses_in_edge_fields=has_python or any(names for names, _ in inward),
         only_gathers_weights=not has_python and all(only or not names for names, only in inward),
@@ -150,6 +152,12 @@ def _kernels(
             plain += [unite_pairs] * is_cut
             yield from ((f, place.dtype) for f in (floods.combine_sets, floods.spread_sets))
     yield from ((function, "") for function in plain)
+
+
+def _walks_out(step: Step, plan: StepPlan, undirected: bool) -> bool:
+    phases = (phase for phase in ("gather", "scatter") if phase in step.phases)
+    is_walked = any(step.walks(phase, undirected)[0] for phase in phases)
+    return is_walked or plan.wakes_neighbours or "left" in plan.code
 
 
 def _inward_walks(

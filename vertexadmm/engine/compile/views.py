@@ -350,7 +350,12 @@ def _send(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         _join(code, layout, member.member, values[1], sent)
     else:
         scope.wakes.add("other")
-        code.merge(column.shifted(OUTBOX_BANK * layout.table_size), values[1], sent)
+        outbox, slot = (
+            column.shifted(OUTBOX_BANK * layout.table_size),
+            layout.slots.get(f"{member.member} mask"),
+        )
+        with code.unmasked(outbox, values[1], code.table_value(slot) if slot else WORD(0)):
+            code.merge(outbox, values[1], sent)
         code.wake(scope.step.other_side, values[1], cgutils.true_bit, not layout.bipartite)
     return context.get_dummy_value()
 

@@ -42,8 +42,12 @@ class Sharder:
         if self._has_weights:
             kept["weight"] = topology.weights(self._values["weight"], part)
         incoming = None
-        if cut.parts == 1 and self._plan.walks_in_edges:
-            incoming = topology.incoming(self._plan, kept.get("weight"))
+        # A bipartite program needs both directions, which would double what a worker is sent.
+        if self._plan.walks_in_edges and (cut.parts == 1 or not cut.graph.bipartite):
+            incoming = topology.incoming(part, self._plan, kept.get("weight"))
+            shard = (
+                shard if self._plan.walks_out_edges else shard._replace(targets=shard.targets[:0])
+            )
         if any(step.is_batch for step in self._layout.steps):  # which can write to any array
             kept = {name: column.copy() for name, column in kept.items()}
             shard = shard._replace(targets=shard.targets.copy())

@@ -65,31 +65,31 @@ class Topology:
         """The same for those weights that `check_weights` was last given."""
         return self._kept(("weights", part), lambda: self._taken(weights, part, EDGES))
 
-    def incoming(self, plan: Plan, weights: Array | None) -> Incoming:
-        """The in-edges of a single part with these weights. Symmetric lists serve as their own."""
-        _, offsets, targets, *_ = shard = self.bare_shard(0)
-        is_general = len(shard.sides) == 1
+    def incoming(self, part: int, plan: Plan, weights: Array | None) -> Incoming:
+        """The in-edges of a part with these weights. Symmetric lists serve as their own."""
+        _, offsets, targets, *_ = self.bare_shard(part)
+        is_whole = self.cut.parts == 1
         if not plan.uses_in_edge_fields or (plan.only_gathers_weights and weights is None):
-            if is_general and self.cut.graph._is_symmetric():
+            if is_whole and self.cut.graph._is_symmetric():
                 return Incoming(offsets, targets, _NONE)
-            return self._reversed(with_edges=False)._replace(edges=_NONE)
+            return self._reversed(part, with_edges=False)._replace(edges=_NONE)
         if weights is None or not plan.only_gathers_weights:
-            return self._reversed(with_edges=True)
+            return self._reversed(part, with_edges=True)
 
         def with_weights() -> Incoming:
-            if is_symmetric(offsets, targets, weights):
+            if is_whole and is_symmetric(offsets, targets, weights):
                 return Incoming(offsets, targets, _NONE, weights)
-            lists = self._reversed(with_edges=True)
+            lists = self._reversed(part, with_edges=True)
             return lists._replace(edges=_NONE, weights=take(weights, lists.edges))
 
-        return self._kept(("incoming", "weights"), with_weights)
+        return self._kept(("incoming", "weights", part), with_weights)
 
-    def _reversed(self, with_edges: bool) -> Incoming:
-        shard, lists = self.bare_shard(0), self._pieces.get(("reversed",))
+    def _reversed(self, part: int, with_edges: bool) -> Incoming:
+        shard, lists = self.bare_shard(part), self._pieces.get(("reversed", part))
         if lists is None or (with_edges and not len(lists.edges)):
             size = shard.sides[-1].size
             lists = Incoming(*reversed_lists(shard.offsets, shard.targets, size, with_edges))
-            self._pieces["reversed",] = lists
+            self._pieces["reversed", part] = lists
         return lists
 
     def _kept(self, key: tuple[object, ...], make: Callable[[], Piece]) -> Piece:

@@ -7,7 +7,7 @@ no outbox, and runs the passes that are too small to share.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,16 +72,12 @@ class Lanes:
                 self._plan.bind(heap.release_heap, words.ctypes.data)()
         self.heaps[:] = 0
 
-    def outbox(self, lane: int, size: int, places: Sequence[tuple[Place, Any]]) -> int:
-        """The address of a lane's copy of one record, with these signals and their empty values."""
-        slot, stride = places[0][0].slot, places[0][0].stride
-        if (lane, slot) not in self._outboxes:
-            memory = np.zeros(_STAGGER + (size + 1) * stride, np.uint8)[_STAGGER:]
-            self._outboxes[lane, slot] = memory
-            for place, empty in places:
-                if empty:
-                    np.ndarray(size, place.dtype, memory.data, place.offset, stride)[:] = empty
-        return self._outboxes[lane, slot].ctypes.data
+    def outbox(self, lane: int, size: int, place: Place) -> int:
+        """The address of a lane's copy of the record that holds a signal."""
+        if (lane, place.slot) not in self._outboxes:
+            memory = np.zeros(_STAGGER + (size + 1) * place.stride, np.uint8)
+            self._outboxes[lane, place.slot] = memory[_STAGGER:]
+        return self._outboxes[lane, place.slot].ctypes.data
 
     def bit_maps(self, vertex_count: int) -> Array:
         """A row for each lane, as `kernels.marks` uses it."""

@@ -18,6 +18,7 @@ from ..layout import (
     OUTCOME_SLOT,
     TOTAL_SLOT,
     UPDATES_SLOT,
+    outbox_mask,
 )
 from ..steps import Step
 from .lanes import Totals
@@ -165,19 +166,15 @@ class Passes:
     def _open_outboxes(self) -> tuple[int, bool]:
         """Return how many lanes may send, and whether their order shows in a sum of floats."""
         layout, shard = self._state.layout, self._state.shard
-        sent = [p for p in map(layout.places.__getitem__, self._plan.sends) if not p.is_transitive]
+        sent = {n: p for n in self._plan.sends if not (p := layout.places[n]).is_transitive}
         if not sent:
             return self._lanes.threads, False
         size = shard.sides[self._step.other_side].size
         # More outboxes would take longer to merge than the edges take to scatter.
         lanes = min(self._lanes.threads, 2 + int(shard.offsets[-1]) // max(size, 1))
-        for slot in {place.slot for place in sent} if lanes > 1 else ():
-            record = [
-                (place, layout.fields[name].initial)
-                for name, place in layout.places.items()
-                if place.slot == slot and place.combine
-            ]
-            self.tables[1 : 1 + lanes, slot + OUTBOX_BANK * layout.table_size] = [
-                self._lanes.outbox(lane, size, record) for lane in range(1, 1 + lanes)
-            ]
-        return lanes, any(p.combine == "sum" and p.dtype.startswith("float") for p in sent)
+        for name, place in sent.items() if lanes > 1 else ():
+            outboxes = [self._lanes.outbox(lane, size, place) for lane in range(1, 1 + lanes)]
+            self.tables[1 : 1 + lanes, place.slot + OUTBOX_BANK * layout.table_size] = outboxes
+            if slot := layout.slots.get(f"{name} mask"):
+                self.tables[1 : 1 + lanes, slot] = outbox_mask(str(place.combine), place.dtype)
+        return lanes, any(p.combine == "sum" and "float" in p.dtype for p in sent.values())
