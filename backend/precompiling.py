@@ -60,7 +60,9 @@ def _compile(site: Path) -> None:
     }
     # `-m` puts the working folder first on the path, ahead of any installed copy.
     command = [sys.executable, "-m", "vertexadmm", "compile"]
-    subprocess.run(command, cwd=site, env=os.environ | variables, check=True, umask=0o022)
+    # A sandbox may forbid the workers. The wheel then works all the same, and compiles the rest.
+    if subprocess.run(command, cwd=site, env=os.environ | variables, umask=0o022).returncode:
+        print("warning: not every built-in program could be compiled ahead", file=sys.stderr)
 
 
 def _pack(site: Path, tag: str, wheel_file: Path) -> None:

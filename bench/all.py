@@ -25,6 +25,7 @@ BENCHMARKS = {
     "sweep": "sweep.py",
     "graphs": "graphs.py",
     "reading": "reading.py",
+    "first-run": "first_run.py",
     "partitioners": "partitioners.py speed circuits voter",
     "partitioners-paper": "partitioners.py paper --variables 3000 --few-rows",
     "bipartize": "bipartize.py",

@@ -1,167 +1,187 @@
-"""PageRank, BFS, shortest paths and components beside NetworKit and igraph, and an idle search.
+"""Graph programs beside hand-written kernels, NetworKit, igraph, scipy and python-graphblas.
 
-python bench/graphs.py                    a power-law graph of 10 million edges
-python bench/graphs.py --quick            50,000 edges, once
+python bench/graphs.py                    graphs of 4 to 8 million edges
+python bench/graphs.py --only grid:bfs    one case; a graph or an algorithm alone also selects
+python bench/graphs.py --quick            one graph of 20,000 edges, once
+
+"First" is from edge arrays to the answer, and "second" is the same call again.
 """
 
-import inspect
+import gc
 import runpy
 import statistics
 import time
 from collections.abc import Callable
 from typing import Any
 
-import igraph
 import networkit
 import numpy as np
-from common.measure import options_parser
+import scipy.sparse
+from common import graph_peers as peers
+from common.graph_peers import Edges
+from common.measure import SHARED, options_parser, shared_path
 
 import vertexadmm as vx
 from vertexadmm import programs
 from vertexadmm.resources import usable_cores
 
-_DEGREE_EXPONENT, _MEAN_DEGREE = 2.3, 10
-_ROUNDS = 20
-#: Returns the seconds of the whole call, those of our supersteps, and a value for each vertex.
-Contender = Callable[[], tuple[float, float, Any]]
+_FOUR = ("pagerank", "bfs", "sssp", "wcc")
+_CASES = {"kron": _FOUR, "urand": _FOUR, "grid": (*_FOUR, "lcc"), "small-kron": ("lcc",)}
+_FEATURES, _LAYERS = 16, 5
 
 
-def power_law_graph(edges: int) -> vx.Graph:
-    """Distinct edges without loops, whose ends are drawn in proportion to power-law weights."""
-    random, size = np.random.default_rng(0), edges // _MEAN_DEGREE
-    odds = random.permutation(np.arange(1, size + 1) ** (-1 / (_DEGREE_EXPONENT - 1)))
-    ends = random.choice(size, (2, int(1.1 * edges)), p=odds / odds.sum())
-    pairs = np.unique((ends[0] * size + ends[1])[ends[0] != ends[1]])
-    sources, targets = np.divmod(np.sort(random.permutation(pairs)[:edges]), size)
-    return vx.Graph(sources, targets, size, weights=random.uniform(1, 10, len(sources)))
+def small_graph() -> Edges:
+    random, count = np.random.default_rng(0), 2000
+    pairs = np.unique(np.sort(random.integers(count, size=(20_000, 2))), axis=0)
+    sources, targets = pairs[pairs[:, 0] != pairs[:, 1]].T
+    return Edges(sources, targets, random.integers(1, 256, len(sources)) * 1.0, count, 0)
 
 
-def ours(program: vx.Program, graph: vx.Graph, field: str, **settings: Any) -> Contender:
-    def run() -> tuple[float, float, Any]:
-        started = time.perf_counter()
-        result = vx.run(program, graph, **settings)
-        values = result[field]
-        return time.perf_counter() - started, result.seconds["solve"], values
+def contenders(algorithm: str) -> dict[str, Callable[[Edges], Any]]:
+    def library(kind: Any) -> Callable[[Edges], Any]:
+        return lambda edges: kind(edges, weighted=algorithm == "sssp")
 
-    return run
+    def ours(kind: Any = peers.Ours, **settings: Any) -> Callable[[Edges], Any]:
+        weighted = algorithm == "sssp"
+        return lambda edges: kind(edges if weighted else edges._replace(weights=None), **settings)
 
-
-def peer(work: Callable[[], Any], answer: Callable[[Any], Any] = lambda done: done) -> Contender:
-    def run() -> tuple[float, float, Any]:
-        started = time.perf_counter()
-        done = work()
-        return time.perf_counter() - started, 0.0, answer(done)
-
-    return run
-
-
-def race(
-    title: str, contenders: dict[str, Contender], repeats: int, comparable: Callable[[Any], Any]
-) -> None:
-    """Print medians over runs that take turns, after checking that all give one answer."""
-    answers = [comparable(np.asarray(run()[2])) for run in contenders.values()]
-    for answer in answers[1:]:
-        np.testing.assert_allclose(answer, answers[0], rtol=1e-3)
-    rounds = [[run()[:2] for run in contenders.values()] for _ in range(repeats)]
-    medians = np.median(rounds, axis=0)
-    print(title)
-    for name, (seconds, supersteps) in zip(contenders, medians, strict=True):
-        line = f"  {name:24}{seconds:8.3f} s{seconds / medians[0, 0]:7.2f} x"
-        print(line + (f"   {supersteps:.2f} s in supersteps" if supersteps else ""), flush=True)
+    return {
+        "ours": ours(),
+        "a user's copy": ours(peers.UsersCopy),
+        **({"the README's": peers.Readme} if algorithm == "sssp" else {}),
+        "one thread": ours(threads=1),
+        "two workers": ours(workers=2),
+        **({"by hand": peers.Yardstick} if (SHARED / "yardstick").is_dir() else {}),
+        "NetworKit": library(peers.NetworKit),
+        **({} if algorithm == "pagerank" else {"igraph": library(peers.Igraph)}),
+        **({} if algorithm == "lcc" else {"scipy": library(peers.Scipy)}),
+        "GraphBLAS": library(peers.GraphBlas),
+    }
 
 
-def networkit_graph(graph: vx.Graph, weighted: bool) -> Any:
-    ends = tuple(column.astype(np.uint64) for column in graph.edge_ends())
-    edges = (graph.edge_data["weight"], ends) if weighted else ends
-    return networkit.GraphFromCoo(edges, graph.sizes[0], weighted=weighted, directed=True)
-
-
-def networkit_pagerank(graph: Any) -> Any:
-    sinks = networkit.centrality.SinkHandling.DistributeSinks
-    ranking = networkit.centrality.PageRank(graph, 0.85, 0.0, distributeSinks=sinks)
-    ranking.maxIterations = _ROUNDS
-    return ranking.run()
-
-
-def compare(graph: vx.Graph, repeats: int) -> None:
-    cores = usable_cores()
-    networkit.setNumberOfThreads(cores)
-    plain, weighted = networkit_graph(graph, False), networkit_graph(graph, True)
-    other = igraph.Graph(graph.sizes[0], np.column_stack(graph.edge_ends()), directed=True)
-    other.es["weight"] = graph.edge_data["weight"].tolist()
-    source = int(np.diff(graph.offsets).argmax())
-
-    def both(program: vx.Program, field: str, **settings: Any) -> dict[str, Contender]:
-        return {
-            f"ours, {count} worker{'s' * (count > 1)}": ours(
-                program, graph, field, workers=count, **settings
-            )
-            for count in (cores, 1)
-        }
-
-    def reachable(distances: Any) -> Any:
-        return np.where(distances < 1e18, distances, -1)
-
-    def first_members(labels: Any) -> Any:
-        _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+def comparable(algorithm: str, answer: Any) -> Any:
+    """Libraries differ in how they name a component, and in what they give for unreachable."""
+    values = np.asarray(answer)
+    if algorithm == "wcc":
+        _, first, group = np.unique(values, return_index=True, return_inverse=True)
         return first[group]
+    return np.where(values < 1e18, values, -1)
 
-    copy = runpy.run_path(inspect.getfile(programs.PageRank))["PageRank"]  # as a user's own file
-    ranking = both(programs.PageRank(tolerance=0), "rank", iterations=_ROUNDS)
-    ranking["a user's copy"] = ours(
-        copy(tolerance=0), graph, "rank", workers=cores, iterations=_ROUNDS
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.perf_counter()
+    answer = work()
+    return time.perf_counter() - started, answer
+
+
+def race(edges: Edges, algorithm: str, repeats: int) -> dict[str, Any]:
+    """Median seconds of the first and of the second call, over runs that take turns."""
+    seconds: dict[str, list[tuple[float, float]]] = {}
+    expected = None
+    for _ in range(repeats):
+        for name, make in contenders(algorithm).items():
+            gc.collect()
+            building, contender = timed(lambda: make(edges))  # noqa: B023
+            first, answer = timed(getattr(contender, algorithm))
+            if answer is not None:
+                seconds.setdefault(name, []).append(
+                    (building + first, timed(getattr(contender, algorithm))[0])
+                )
+                expected = comparable(algorithm, answer) if expected is None else expected
+                np.testing.assert_allclose(
+                    comparable(algorithm, answer), expected, 1e-6, err_msg=name
+                )
+            del contender
+    return {name: np.median(rows, axis=0) for name, rows in seconds.items()}
+
+
+def compare(
+    graphs: dict[str, Callable[[], Edges]], cases: list[tuple[str, str]], repeats: int
+) -> None:
+    ratios: dict[str, list[Any]] = {}
+    for algorithm in {algorithm for _, algorithm in cases}:
+        race(small_graph(), algorithm, 1)  # so that nobody is timed while compiling
+    for name in dict.fromkeys(name for name, _ in cases):
+        edges = graphs[name]()
+        for algorithm in (algorithm for graph, algorithm in cases if graph == name):
+            print(f"{name}, {algorithm}: first and second call, and each as a multiple of ours")
+            for who, seconds in (medians := race(edges, algorithm, repeats)).items():
+                ratios.setdefault(who, []).append(ratio := seconds / medians["ours"])
+                print(
+                    f"  {who:15}{seconds[0]:7.3f}{seconds[1]:7.3f} s{ratio[0]:8.2f}{ratio[1]:7.2f}",
+                    flush=True,
+                )
+    print("As a multiple of ours: the geometric mean, and the range")
+    for who, rows in ratios.items():
+        figures = (
+            f"{statistics.geometric_mean(c):6.2f} ({min(c):.2f} to {max(c):.2f})"
+            for c in np.transpose(rows)
+        )
+        print(f"  {who:15}" + "   second".join(figures))
+
+
+class Propagation(vx.Program):
+    features = vx.VertexField(float, shape=_FEATURES)
+    empty, visits_all = np.zeros(_FEATURES), True
+
+    def gather(self, v: Any, edge: Any, other: Any) -> Any:
+        return self.weight[edge] * self.features[other]
+
+    def apply(self, v: Any, total: Any) -> None:
+        self.features[v] = total
+
+
+def propagate(count: int, repeats: int) -> None:
+    random = np.random.default_rng(0)
+    (sources, targets), weights = (
+        random.integers(count, size=(2, 10 * count)),
+        random.random(10 * count),
     )
-    ranking["NetworKit"] = peer(lambda: networkit_pagerank(plain), lambda done: done.scores())
-    race(f"PageRank, {_ROUNDS} iterations", ranking, repeats, np.asarray)
-
-    search = both(programs.BreadthFirstSearch(), "hops", sources=[source])
-    search["NetworKit"] = peer(
-        lambda: networkit.distance.BFS(plain, source, False).run(), lambda done: done.getDistances()
+    graph, start = (
+        vx.Graph(sources, targets, count, weights=weights),
+        random.random((count, _FEATURES)),
     )
-    search["igraph"] = peer(lambda: other.distances(source)[0])
-    race("BFS", search, repeats, reachable)
+    matrix = scipy.sparse.csr_array((weights, (targets, sources)), (count, count))
 
-    paths = both(programs.ShortestPaths(), "distance", sources=[source])
-    paths["NetworKit"] = peer(
-        lambda: networkit.distance.Dijkstra(weighted, source, False).run(),
-        lambda done: done.getDistances(),
-    )
-    paths["igraph"] = peer(lambda: other.distances(source, weights="weight")[0])
-    race("Shortest paths", paths, repeats, reachable)
+    def multiply() -> Any:
+        features = start
+        for _ in range(_LAYERS):
+            features = matrix @ features
+        return features
 
-    groups = both(programs.Components(), "component")
-    groups["NetworKit"] = peer(
-        lambda: networkit.components.WeaklyConnectedComponents(plain).run(),
-        lambda done: done.getPartition().getVector(),
-    )
-    groups["igraph"] = peer(lambda: other.connected_components("weak").membership)
-    race("Components", groups, repeats, first_members)
+    def run() -> Any:
+        return vx.run(Propagation(features=start), graph, iterations=_LAYERS)["features"]
+
+    np.testing.assert_allclose(run(), multiply())
+    ours, theirs = np.median([(timed(run)[0], timed(multiply)[0]) for _ in range(repeats)], axis=0)
+    print(f"{_FEATURES} features over {len(sources):,} edges: {ours:.3f} s, scipy {theirs:.3f} s")
 
 
-def search_paths(longest: int) -> None:
-    """One vertex is awake in each superstep, so time should follow the length and no more."""
-
-    def seconds(size: int) -> float:
-        path = vx.Graph(np.arange(size - 1), np.arange(1, size))
-        return vx.run(programs.BreadthFirstSearch(), path, sources=[0]).seconds["solve"]
-
-    rounds = [(seconds(longest // 10), seconds(longest)) for _ in range(3)]
-    short, long = (statistics.median(column) for column in zip(*rounds, strict=True))
-    print(f"BFS along a path: {short:.2f} s for {longest // 10:,} vertices, ", end="")
-    print(f"{long:.2f} s for {longest:,}: {long / short:.1f} x")
+def search_path(size: int) -> None:
+    """One vertex is new in each superstep, so this is the price of a superstep."""
+    path = vx.Graph(np.arange(size - 1), np.arange(1, size))
+    runs = [vx.run(programs.BreadthFirstSearch(), path, sources=[0]) for _ in range(3)]
+    seconds = statistics.median(result.seconds["solve"] for result in runs)
+    print(f"BFS along a path of {size:,} vertices: {1e6 * seconds / size:.2f} µs a superstep")
 
 
 def main() -> None:
     parser = options_parser(__doc__)
-    parser.add_argument("--edges", type=int, default=10_000_000)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--only", nargs="+", default=[], metavar="CASE")
+    parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
+    networkit.setNumberOfThreads(usable_cores())
     if options.quick:
-        options.edges, options.repeats = 50_000, 1
-    graph = power_law_graph(options.edges)
-    print(f"{graph}, {usable_cores()} cores")
-    compare(graph, options.repeats)
-    search_paths(options.edges // 50)
+        compare({"small": small_graph}, [("small", name) for name in _CASES["grid"]], 1)
+    else:
+        generate = runpy.run_path(str(shared_path("workloads/graphs.py")))["edges"]
+        graphs: Any = {name: lambda name=name: Edges(*generate(name)) for name in _CASES}
+        cases = [(graph, algorithm) for graph, listed in _CASES.items() for algorithm in listed]
+        cases = [c for c in cases if not options.only or {*c, ":".join(c)} & {*options.only}]
+        compare(graphs, cases, options.repeats)
+    if not options.only:
+        propagate(2000 if options.quick else 200_000, 5)
+        search_path(2000 if options.quick else 200_000)
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def psl(folder: Path) -> Commands:
     (folder / "knows.txt").write_text("".join(f"{k}\t{k + 1}\n" for k in range(5)))
     rules = [
         "1: Knows(A, B) & Votes(A, P) -> Votes(B, P)",
-        "1: Votes(A, 'x') ^2",
+        "1: !Votes(A, 'x') ^2",
         "Votes(A, +P) = 1 .",
     ]
     predicates = {

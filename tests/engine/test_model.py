@@ -10,10 +10,11 @@ from engine_cases import Biases, Flood, random_edges, scattered
 
 import vertexadmm as vx
 
+pytestmark = pytest.mark.usefixtures("tiny_chunks")
 CUT = {"workers": 3, "partitioner": scattered}
 modes = pytest.mark.parametrize(
     "mode",
-    [{}, CUT, {"compiled": False}, {"compiled": False, **CUT}],
+    [{"threads": 3}, CUT, {"compiled": False}, {"compiled": False, **CUT}],
     ids=["compiled", "compiled and cut", "python", "python and cut"],
 )
 SOURCES, TARGETS, SIZE = random_edges(9, 60, 150)

@@ -1,6 +1,7 @@
 import importlib
 import inspect
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -9,7 +10,7 @@ import tomllib
 import zipfile
 
 import pytest
-from support import EXAMPLE, ROOT
+from support import EXAMPLE, ROOT, cli
 
 import vertexadmm as vx
 from vertexadmm.bipartize import Bipartization
@@ -23,26 +24,56 @@ FOLDERS = {
 }
 
 
-def test_the_wheel_holds_every_module_and_runs_the_main_job(tmp_path):
-    source, site = tmp_path / "source", tmp_path / "site"
+def unpacked_wheel(tmp_path, *options):
+    source, site = tmp_path / "source", tmp_path / "installed"
     changing = shutil.ignore_patterns("__pycache__")  # other processes rename files in there
-    for folder in FOLDERS:
+    for folder in (*FOLDERS, "backend"):
         shutil.copytree(ROOT / folder, source / folder, ignore=changing)
-    for file in ("pyproject.toml", "README.md", "LICENSE"):
+    for file in ("pyproject.toml", "MANIFEST.in", "README.md", "LICENSE"):
         shutil.copy(ROOT / file, source)
     build = [
         sys.executable,
         "-m",
         "build",
-        "--wheel",
         "--no-isolation",
         "--outdir",
         tmp_path,
+        *options,
         source,
     ]
-    subprocess.run(build, check=True, capture_output=True)
+    assert b"warning: not every" not in subprocess.check_output(build, stderr=subprocess.STDOUT)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
+    return site
+
+
+@pytest.mark.slow
+def test_a_wheel_from_the_sdist_brings_the_code_of_the_built_in_programs(tmp_path):
+    site, examples = unpacked_wheel(tmp_path), ROOT / "examples"
+    assert not next(tmp_path.glob("*.whl")).name.endswith("any.whl")
+    env = os.environ | {"VERTEXADMM_CACHE": str(tmp_path / "cache")}
+    friends = examples / "friends.csv"
+    for compiled, *words in [
+        (0, "--workers", 3),
+        (0, "psl", EXAMPLE),
+        (0, "sssp", friends, "--source=ada"),
+        (0, "lcc", friends, "--undirected", "--workers=2"),
+        (0, "lp", examples / "bakery.mps"),
+        (1, examples / "influence.py", friends, "--source=ada"),
+    ]:
+        summary = json.loads(cli("run", *words, "--json", cwd=site, env=env).stdout)
+        assert (summary["status"], summary["compilations"]) == ("converged", compiled), words
+
+    script = (
+        "import vertexadmm as vx, vertexadmm.programs as p\n"
+        "vx.run(p.ShortestPaths(), vx.Graph([0], [1], weights=[-1]), sources=[0])"
+    )
+    failed = subprocess.run([sys.executable, "-c", script], cwd=site, env=env, capture_output=True)
+    assert f"WorkerError: {site}/vertexadmm/programs/sssp.py:" in failed.stderr.decode()
+
+
+def test_the_wheel_holds_every_module_and_runs_the_main_job(tmp_path):
+    site = unpacked_wheel(tmp_path, "--wheel", "--config-setting=precompile=false")
     for folder, installed in FOLDERS.items():
         for module in (ROOT / folder).rglob("*.py"):
             assert (site / installed / module.relative_to(ROOT / folder)).exists()
