@@ -13,7 +13,7 @@ from pathlib import Path
 from common.measure import SHARED, options_parser, timed
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"
-_CORA = SHARED / "data" / "psl" / "cora" / "model.json"
+_CORA = SHARED / "data" / "psl" / "cora" / "config.json"
 _RUNS = {
     "examples/influence.py": [
         _EXAMPLES / "influence.py",

@@ -9,20 +9,23 @@ from typing import Any
 
 import vertexadmm as vx
 
-NOBODY = -1
+LOOP = -1
 
 
-def distinct(numbers: Any) -> Any:
-    """A sorted list without its repeats, and without NOBODY."""
-    count, previous = 0, NOBODY
-    for place in range(len(numbers)):
-        number = numbers[count] = numbers[place]
-        count, previous = count + (number != previous), number
-    return numbers[:count]
+def higher_first(codes: Any) -> tuple[Any, int]:
+    """From sorted codes, in place: the distinct neighbours, and how many higher ones lead them."""
+    count, higher, previous = 0, 0, LOOP
+    for code in codes:
+        if code != previous:
+            codes[count], codes[higher] = codes[higher], code >> 1
+            count, higher, previous = count + 1, higher + (code & 1), code
+    return codes[:count], higher
 
 
 class Fields(vx.Program):
     neighbours = vx.ListField("vertex")
+    higher = vx.VertexField("int32")
+    # Only a directed graph needs these two.
     higher_targets = vx.ListField("vertex")
     higher_sources = vx.ListField("vertex")
     coefficient = vx.VertexField(float)
@@ -30,11 +33,10 @@ class Fields(vx.Program):
     combine, visits_all = "list", True
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
-        own, theirs = (
-            self.degree[v] << 32 | self.number[v],
-            self.degree[other] << 32 | self.number[other],
-        )
-        return self.number[other] if theirs > own else NOBODY
+        """A neighbour's code: twice its number, plus 1 if it is higher. Numbers break ties."""
+        number = self.number[other]
+        is_higher = self.degree[other] + (number > self.number[v]) > self.degree[v]
+        return LOOP if other == v else 2 * number + is_higher
 
 
 class ListNeighbours(Fields):
@@ -42,11 +44,8 @@ class ListNeighbours(Fields):
 
     gathers = "all"
 
-    def gather(self, v: Any, edge: Any, other: Any) -> Any:
-        return NOBODY if other == v else self.number[other]
-
-    def apply(self, v: Any, numbers: Any) -> None:
-        self.neighbours[v] = distinct(numbers)
+    def apply(self, v: Any, codes: Any) -> None:
+        self.neighbours[v], self.higher[v] = higher_first(codes)
 
 
 class ListTargets(Fields):
@@ -54,15 +53,19 @@ class ListTargets(Fields):
 
     gathers = "out"
 
-    def apply(self, v: Any, numbers: Any) -> None:
-        self.higher_targets[v] = distinct(numbers)
+    def apply(self, v: Any, codes: Any) -> None:
+        targets, higher = higher_first(codes)
+        self.higher_targets[v] = targets[:higher]
 
 
 class ListSources(Fields):
     """List the edges that come from a higher degree."""
 
-    def apply(self, v: Any, numbers: Any) -> None:
-        self.higher_sources[v] = distinct(numbers)
+    gathers = "in"
+
+    def apply(self, v: Any, codes: Any) -> None:
+        sources, higher = higher_first(codes)
+        self.higher_sources[v] = sources[:higher]
 
 
 class CountEdges(Fields):
@@ -71,31 +74,33 @@ class CountEdges(Fields):
     gathers = "all"
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
-        edges = self.neighbours.count_common(v, self.higher_targets[other])
-        edges += (
-            edges
-            if self.is_undirected
-            else self.neighbours.count_common(v, self.higher_sources[other])
-        )
-        return NOBODY if other == v else self.number[other] << 32 | edges
+        if self.is_undirected:
+            edges = 2 * self.neighbours.count_common(
+                v, self.neighbours[other][: self.higher[other]]
+            )
+        else:
+            edges = self.neighbours.count_common(v, self.higher_targets[other])
+            edges += self.neighbours.count_common(v, self.higher_sources[other])
+        # With its number, a neighbour that has several edges to v can be counted once.
+        return self.number[other] << 32 | edges * (other != v)
 
     def apply(self, v: Any, counts: Any) -> None:
-        edges, size = 0, 0
-        for count in distinct(counts):  # a neighbour with several edges gave the same each time
-            edges, size = edges + (count & 0xFFFFFFFF), size + 1
+        edges, previous, size = 0, 0, len(self.neighbours[v])
+        for count in counts:
+            edges, previous = edges + (count & 0xFFFFFFFF) * (count != previous), count
         self.coefficient[v] = edges / (size * (size - 1)) if size > 1 else 0.0
 
 
 class Clustering(Fields):
     """The local clustering `coefficient` of each vertex."""
 
-    steps = (ListNeighbours, ListTargets, CountEdges)
-    extra_steps = (ListSources,)
+    steps = (ListNeighbours, CountEdges)
+    extra_steps = (ListTargets, ListSources)
     outputs = ("coefficient",)
 
     def between(self, run: vx.Run) -> None:
         self.is_undirected = run.undirected
         if run.iteration:
             run.stop()
-        elif run.step is ListTargets and not run.undirected:
-            run.then(ListSources)
+        elif not run.undirected and run.step in (ListNeighbours, ListTargets):
+            run.then(ListTargets if run.step is ListNeighbours else ListSources)

@@ -72,6 +72,6 @@ def tiny_chunks(monkeypatch):
     """Threads share the work on graphs of a few hundred edges, as they would on large ones."""
     monkeypatch.setattr("vertexadmm.runner.request._CHUNK_WORK", 4)
     monkeypatch.setattr("vertexadmm.runner.request._CHUNKS_FOR_THREADS", 1)
-    monkeypatch.setattr("vertexadmm.runner.placement._CACHED_VERTICES", 1)
+    monkeypatch.setattr("vertexadmm.graph.locality._NEAR", 8)
     monkeypatch.setattr("vertexadmm.native.parallel._ITEMS_PER_THREAD", 16)
     monkeypatch.setattr("vertexadmm.engine.runtime.worker._SECONDS_FOR_HELPERS", 0)

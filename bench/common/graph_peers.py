@@ -1,4 +1,4 @@
-"""Five graph algorithms in each library. A contender is made from an undirected graph's edge arrays.
+"""Five graph algorithms in each library. A contender is made from an undirected graph's edges.
 
 Its methods return a value for each vertex. One that it lacks is left out of the comparison.
 """
@@ -208,7 +208,7 @@ class Scipy:
 
 
 class GraphBlas:
-    """As in LAGraph, but with Bellman-Ford for shortest paths, which a grid would keep for minutes."""
+    """Shortest paths are by Bellman-Ford, and are left out on a grid, where it takes too long."""
 
     def __init__(self, edges: Edges, weighted: bool) -> None:
         matrix, self.start, self.count = both_ways(edges), edges.start, edges.count

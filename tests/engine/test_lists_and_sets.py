@@ -25,7 +25,7 @@ modes = pytest.mark.parametrize(
 def test_components_take_two_supersteps_whatever_the_shape(shape, mode):
     result = vx.run(Components(), graph := shaped_graph(shape), **mode)
     assert np.array_equal(result["component"], answers.components(graph))
-    assert result.iterations == 2
+    assert result.supersteps == 2
 
 
 class WarmestAround(vx.Program):
@@ -84,6 +84,7 @@ class Overlaps(vx.Program):
 
     def scatter(self, v, edge, other, outcome):
         one_way = self.tags.count_common(v, self.tags[other])
+        one_way += self.tags.count_common(v, self.tags[v] + 2**32)
         self.shared[edge] = 10 * one_way + self.tags.count_common(other, self.tags[v])
 
 

@@ -30,7 +30,9 @@ def test_it_resumes(tmp_path, caplog, name):
         vx.run(program(), random_graph(), checkpoint=folder, resume=True, **settings)
     with caplog.at_level(logging.INFO, "vertexadmm"):
         result = vx.run(program(), GRAPH, checkpoint=folder, resume=True, **settings)
-    assert ("only its values" if name == "lcc" else "resuming from iteration 2") in caplog.text
+    assert (
+        "only its values" if name in ("lcc", "wcc") else "resuming from iteration 2"
+    ) in caplog.text
     assert result[field] == pytest.approx(expected)
 
 

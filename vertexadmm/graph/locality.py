@@ -14,6 +14,8 @@ from .clusters import cluster_roots, find_ties
 _WIDEST_FRONTIER, _WIDEST_SHARE, _ALWAYS_NARROW = 1 << 15, 1 / 16, 256
 # Clusters are sorted by blocks, so that vertices that the input has side by side stay so.
 _BLOCK_BITS = 6
+# The fields of this many vertices stay in a core's own cache.
+_NEAR, _NEAR_SHARE, _SAMPLED_EDGES = 1 << 14, 0.95, 1000
 _MOST_SORTED_DEGREE = (1 << 16) - 1
 
 
@@ -46,6 +48,15 @@ def find_locality(
         order, _ = sort_by_key(roots >> _BLOCK_BITS, (size >> _BLOCK_BITS) + 1)
     anchors = take(inverse(order), ties.lightest) if size else ties.lightest
     return Locality(order, anchors, search.result() is not None)
+
+
+def is_in_local_order(offsets: Array, targets: Array) -> bool:
+    """Whether nearly all edges, by a sample, join vertices that are numbered close together."""
+    if not len(targets):
+        return True
+    edges = np.linspace(0, len(targets) - 1, _SAMPLED_EDGES).astype(np.int32)
+    spans = np.abs(np.searchsorted(offsets, edges, side="right") - targets[edges])
+    return bool(np.mean(spans <= _NEAR) >= _NEAR_SHARE)
 
 
 def hubs_first(offsets: Array) -> Array:

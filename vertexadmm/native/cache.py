@@ -23,6 +23,7 @@ from .recipes import build_all
 
 _log = logging.getLogger("vertexadmm")
 _lock = threading.RLock()
+_found: dict[tuple[str, Path | None], bytes] = {}
 _CHECKSUM_BYTES = 32
 #: The entries that were compiled when the wheel was built. A checkout has none.
 _SHIPPED = Path(__file__).with_name("shipped")
@@ -86,8 +87,12 @@ def cached_all(recipes: Sequence[Recipe]) -> list[Any]:
 
 def _look_up(key: str, folder: Path | None) -> bytes | None:
     """What the wheel has brought comes first, since its name is the quicker to work out."""
-    shipped = _read(_SHIPPED / _name(key, portable=True))
-    return shipped or (_read(folder / _name(key, is_portable())) if folder else None)
+    if (key, folder) not in _found:
+        shipped = _read(_SHIPPED / _name(key, portable=True))
+        if not (payload := shipped or (folder and _read(folder / _name(key, is_portable())))):
+            return None
+        _found[key, folder] = payload
+    return _found[key, folder]
 
 
 def _name(key: str, portable: bool) -> str:

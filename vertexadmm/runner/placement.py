@@ -9,7 +9,7 @@ from ..engine.placement.topology import Topology
 from ..engine.placement.vertex_cut import VertexCut
 from ..graph import Graph
 from ..graph.checksums import checksum
-from ..graph.locality import hubs_first
+from ..graph.locality import hubs_first, is_in_local_order
 from ..limits import MAX_WORKERS
 from ..partitioning import Choice, place_edges
 from ..processes import mpi_world
@@ -17,8 +17,6 @@ from ..resources import usable_cores
 
 # With fewer edges than this each, workers spend more on starting and waiting than they save.
 _EDGES_PER_WORKER = 1_000_000
-# Fewer vertices than this stay in the cache in any order.
-_CACHED_VERTICES = 1 << 15
 
 
 def suitable_workers(graph: Graph, layout: Layout, compiled: bool) -> int:
@@ -38,11 +36,12 @@ def topology_for(
     sweeps = not graph.bipartite and any(
         s.visits_all and "gather" in s.phases for s in layout.cycle
     )
+    has_sources = layout.has_field("is_source")
     by_target = workers > 1 and partitioner == defaults.PARTITIONER and not graph.bipartite
     by_target &= set(gathers) == {(False, True)}
 
     def make() -> Topology:
-        order = None if graph.bipartite else _order(graph, sweeps)
+        order = None if graph.bipartite else _order(graph, sweeps, has_sources)
         homes = _homes_by_target(graph, workers) if by_target else None
         parts = (
             place_edges(graph, workers, partitioner)
@@ -54,16 +53,24 @@ def topology_for(
     if partitioner != defaults.PARTITIONER and partitioner not in plugins.names("partitioner"):
         return make()
     # One for a single worker in each order, and only the latest of those for several.
-    name = ("topology", sweeps) if workers == 1 else "topology"
-    return graph._prepared(name, make, (workers, partitioner, by_target, sweeps, checksum(kinds)))
+    name = ("topology", sweeps, has_sources) if workers == 1 else "topology"
+    return graph._prepared(
+        name, make, (workers, partitioner, by_target, sweeps, has_sources, checksum(kinds))
+    )
 
 
-def _order(graph: Graph, sweeps: bool) -> Array | None:
-    """Sorting by degree repays its time only in a program that sweeps all edges again and again."""
-    is_mesh = graph._locality.is_breadth_first
-    if is_mesh or not sweeps or graph.sizes[0] < _CACHED_VERTICES:
-        return None
-    return hubs_first(graph.offsets)
+def _order(graph: Graph, sweeps: bool, has_sources: bool) -> Array | None:
+    """How to store a general graph's vertices. None stands for its locality order.
+
+    Any order but the graph's own costs each run a shuffle of its results. Breadth-first order
+    repays that if a mesh is scrambled, or by keeping a search's frontier together. Sorting by
+    degree repays it only in a program that sweeps all edges again and again.
+    """
+    if not has_sources and is_in_local_order(graph.offsets, graph.targets):
+        return np.arange(graph.sizes[0], dtype=np.int32)
+    if sweeps and not graph._locality.is_breadth_first:
+        return hubs_first(graph.offsets)
+    return None
 
 
 def _homes_by_target(graph: Graph, parts: int) -> Array | None:

@@ -16,6 +16,7 @@ class _Lasting(NamedTuple):
 _LASTING = {
     "vertexadmm.ConsensusADMM": _Lasting(("kind", "weight", "constant", "coefficient"), ("value",)),
     "vertexadmm.Clustering": _Lasting((), ("coefficient",)),
+    "vertexadmm.Components": _Lasting((), ("component",)),
 }
 #: Programs whose code differs from what saved format 1, but whose state means the same. With each
 #: are the parameters that it no longer has.

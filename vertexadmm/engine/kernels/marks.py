@@ -4,6 +4,10 @@ A vertex marks its list once for all its edges, so an intersection costs only th
 length (Chiba and Nishizeki, 1985). `limit` is the number of vertices, and its bit is never set.
 """
 
+from typing import Any
+
+import numpy as np
+
 from ...arrays import Array
 from ...native.primitives import unsigned
 
@@ -22,10 +26,11 @@ def unmark(bit_map: Array, limit: int, vertices: Array) -> None:
             bit_map[v >> 5] = 0
 
 
-def count_marked(bit_map: Array, limit: int, items: Array) -> int:
-    count = 0
+def count_marked(bit_map: Array, limit: int, items: Any) -> int:
+    """In 32 bits throughout, so that a vector instruction probes twice as many items."""
+    count, spare = np.uint32(0), np.uint32(limit)
     for place in range(len(items)):
-        v = unsigned(items[place])
-        v = v if v < limit else limit
-        count += bit_map[unsigned(v >> 5)] >> (v & 31) & 1
-    return count
+        v = np.uint32(items[place])
+        v = v if (v < spare) & (np.int32(v) == items[place]) else spare
+        count = np.uint32(count + (np.uint32(np.uint32(bit_map[v >> 5]) >> (v & 31)) & 1))
+    return int(np.int64(count))

@@ -89,6 +89,15 @@ class Sharder:
         """A copy of a field's first values for one part."""
         numbers = self._topology.numbers(part, self._layout.places[name].space)
         values = self._values[name]
+        if numbers is not None and self._cut.parts == 1 and name.startswith("is_source "):
+            mask, places = (
+                np.zeros_like(values),
+                self._topology.places(self._layout.places[name].space),
+            )
+            mask[np.asarray(places)[np.flatnonzero(values)]] = (
+                True  # few, so quicker than a shuffle
+            )
+            return mask
         return values.copy() if numbers is None else take(values, self._items(name, numbers))
 
     def _numbers(self, part: int, space: int) -> Array:

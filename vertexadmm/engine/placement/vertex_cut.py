@@ -68,10 +68,11 @@ class VertexCut:
             split = _elect(graph.offsets, graph.targets, edge_parts, homes[0], homes[-1], votes)
             self.whole = (not split, False)
 
-        is_own_order = order is None and not graph._locality.is_breadth_first
-        #: Whether there is one part, which stores the vertices as the graph does.
-        self.keeps_order = parts == 1 and is_own_order and not graph.bipartite
         order = graph._locality.order if order is None else order
+        #: Whether there is one part, which stores the vertices as the graph does.
+        self.keeps_order = (
+            parts == 1 and not graph.bipartite and bool((order[1:] > order[:-1]).all())
+        )
         starts = np.array([0, len(order)], np.int32)
         if parts > 1:
             by_part, starts = sort_by_key(take(homes[-1], order), parts)
