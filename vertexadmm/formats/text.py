@@ -5,10 +5,12 @@ import contextlib
 import gzip
 import io
 import logging
+import os
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -56,6 +58,16 @@ def read_bytes(path: Path) -> bytes:
                 )
                 raise InputError(cause, path)
         return unpacked.getvalue()
+
+
+def read_ahead(path: Path) -> Callable[[], bytes]:
+    """Start `read_bytes` in a thread. Return a function that hands the bytes over, once."""
+    if not os.path.isfile(path) or str(path) == "-":  # a pipe may never end, and needs Ctrl-C
+        return lambda: read_bytes(path)
+    pool = ThreadPoolExecutor(1)
+    pending = [pool.submit(read_bytes, path)]
+    pool.shutdown(wait=False)
+    return lambda: pending.pop().result()
 
 
 def read_blocks(path: Path, size: int) -> Iterator[bytes]:

@@ -16,6 +16,8 @@ _WIDEST_FRONTIER, _WIDEST_SHARE, _ALWAYS_NARROW = 1 << 15, 1 / 16, 256
 _BLOCK_BITS = 6
 # The fields of this many vertices stay in a core's own cache.
 _NEAR, _NEAR_SHARE, _SAMPLED_EDGES = 1 << 14, 0.95, 1000
+# Hubs have this many times the mean degree, and count if they have this share of the edges.
+_HUB_FACTOR, _HUB_SHARE = 3, 0.1
 _MOST_SORTED_DEGREE = (1 << 16) - 1
 
 
@@ -59,14 +61,16 @@ def is_in_local_order(offsets: Array, targets: Array) -> bool:
     return bool(np.mean(spans <= _NEAR) >= _NEAR_SHARE)
 
 
-def hubs_first(offsets: Array) -> Array:
-    """The vertices by falling out-degree.
+def hubs_first(offsets: Array) -> Array | None:
+    """The vertices by falling out-degree, so that the values which are read most share cache lines.
 
-    The values that are read most then share cache lines, and runs of equal degree let the processor
-    predict where each list ends.
+    None if the degrees are too even for that to help.
     """
-    degrees = np.minimum(np.diff(offsets), _MOST_SORTED_DEGREE)
-    return sort_by_key(_MOST_SORTED_DEGREE - degrees, _MOST_SORTED_DEGREE + 1)[0]
+    degrees = np.diff(offsets)
+    if np.sum(degrees, where=degrees > _HUB_FACTOR * degrees.mean()) < _HUB_SHARE * offsets[-1]:
+        return None
+    capped = np.minimum(degrees, _MOST_SORTED_DEGREE)
+    return sort_by_key(_MOST_SORTED_DEGREE - capped, _MOST_SORTED_DEGREE + 1)[0]
 
 
 def _breadth_first_order(

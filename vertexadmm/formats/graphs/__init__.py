@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...graph import Graph
+from ..text import read_ahead
 from .pairs import graph_files
 
 __all__ = ["FORMATS", "graph_files", "parse_graph", "read_graph"]
@@ -55,14 +56,16 @@ def read_graph(
         ends: The columns of the sources and of the targets, by name or by position from 1.
         weight: The column or attribute with the weights, or "none" for no weights.
     """
-    from .detection import read
-    from .edges import ReadOptions
-
     if format is not None and format not in FORMATS:
         raise InputError(f"unknown graph format {format!r}; choose from {', '.join(FORMATS)}")
     column = None if weight is None else str(weight)
-    options = ReadOptions(undirected, bipartite, header, nonnegative, end_names(ends), column)
-    return read(Path(path), format, options)
+    names = end_names(ends)
+    take_content = read_ahead(Path(path))  # while polars is imported
+    from .detection import read
+    from .edges import ReadOptions
+
+    options = ReadOptions(undirected, bipartite, header, nonnegative, names, column)
+    return read(Path(path), take_content, format, options)
 
 
 def parse_graph(content: bytes, path: Path, format: str) -> Graph:

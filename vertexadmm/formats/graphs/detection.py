@@ -2,12 +2,13 @@
 
 import itertools
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from ...errors import InputError
 from ...graph import Graph
 from ..tables.fields import SAMPLE_LINES, Text
-from ..text import read_bytes, to_utf8
+from ..text import to_utf8
 from . import (
     adjacency,
     dense_matrix,
@@ -66,8 +67,10 @@ _HAVE_COLUMNS = ("edges", "graphalytics")
 _HAVE_ATTRIBUTES = (*_HAVE_COLUMNS, *_SIGNATURES)
 
 
-def read(path: Path, format: str | None, options: ReadOptions) -> Graph:
-    content = read_bytes(path)
+def read(
+    path: Path, take_content: Callable[[], bytes], format: str | None, options: ReadOptions
+) -> Graph:
+    content = take_content()
     name = path.name.lower().removesuffix(".gz")
     framed = content.startswith(b"PAR1") and content.endswith(b"PAR1")
     if format == "parquet" or (format is None and (framed or name.endswith(".parquet"))):
