@@ -13,7 +13,7 @@ import numpy as np
 
 Commands = Iterator[list[object]]
 
-# Enough for threads, for ordering by degree, and for checksums of whole arrays.
+# Enough for two workers with threads, and for ordering by degree.
 _VERTICES, _EDGES = 40_000, 600_000
 _ARRANGEMENTS = (
     ["--workers=1", "--threads=2"],
@@ -22,6 +22,9 @@ _ARRANGEMENTS = (
 )
 _FILES = {
     "ring.csv": "source,target,cost\na,b,1\nb,c,2\nc,d,1\nd,e,3\ne,a,2\na,c,4\n",
+    "named.csv": "source,target,cost\n0,b,0.5\nb,a,2\nc,0,1\n",
+    "wide.txt": "0 5000000000\n5000000000 7\n",
+    "gaps.txt": "0 4\n4 1\n3 0\n",
     "values.csv": "id,value\na,1\nb,2\nc,4\nd,8\ne,3\n",
     "calls.csv": "origin,destination\na,d\nb,e\n",
     "rows.csv": "agent,x,z,y\n"
@@ -69,8 +72,11 @@ def graphs(folder: Path, program: str | None = None) -> Commands:
         programs, _ARRANGEMENTS, ([], ["--undirected"])
     ):
         yield ["run", words[0], edges, *words[1:], *arrangement, *way]
+    # These are stored in breadth-first order, and their ids are numbered in other ways.
     _write_files(folder)
-    yield ["run", "pagerank", folder / "ring.csv", "--out", folder / "ranks.csv"]
+    for words, name in itertools.product(programs, ("named.csv", "wide.txt", "gaps.txt")):
+        yield ["run", words[0], folder / name, *words[1:]]
+    yield ["run", programs[-1][0], folder / "gaps.txt", *programs[-1][1:], "--workers=2"]
 
 
 def psl(folder: Path) -> Commands:
@@ -126,7 +132,7 @@ def _write_graph(folder: Path, shrink: int = 1) -> Path:
     import polars as pl
 
     random, path = np.random.default_rng(0), folder / "edges.txt"
-    ends = random.integers(_VERTICES // shrink, size=(2, _EDGES // shrink))
+    ends = (_VERTICES // shrink * random.random((2, _EDGES // shrink)) ** 2).astype(int)
     ends[0, 0] = 0
     table = pl.DataFrame({"source": ends[0], "target": ends[1], "weight": ends[0] % 9 + 1})
     table.write_csv(path, include_header=False, separator=" ")

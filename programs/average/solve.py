@@ -153,6 +153,7 @@ class _Averaging:
         settings, limit = self.settings, self.settings.get("time_limit")
         own: vx.Settings = {
             "workers": settings.get("workers"),
+            "threads": settings.get("threads"),
             "compiled": settings.get("compiled"),
             "progress": settings.get("progress"),
             "max_iter": defaults.AVERAGE_MAX_ITER,

@@ -144,3 +144,41 @@ def test_endless_native_rounds_heed_the_time_limit_and_ctrl_c(tmp_path):
     signal.signal(signal.SIGINT, handler)
     resumed = vx.run(Counts(), graph, time_limit=0, checkpoint=tmp_path, resume=True)
     assert resumed["count"][0] == resumed.iterations > 2
+
+
+class Sums(vx.Program):
+    total = vx.VertexField(float)
+    visits_all = True
+
+    def gather(self, v, edge, other):
+        return self.weight[edge] * (1 + self.number[other])
+
+    def apply(self, v, total):
+        self.total[v] = 3 * self.total[v] + total
+
+
+class Outward(Sums):
+    gathers = "out"
+
+
+class BothWays(Sums):
+    gathers = "all"
+
+
+class InAndOut(Sums):
+    steps = (Sums, Outward)
+
+
+class InAndAll(Sums):
+    steps = (Sums, BothWays)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize(("program", "inward_share"), [(InAndOut, 3), (InAndAll, 4)])
+def test_each_step_reads_the_weights_in_its_own_order(program, inward_share, workers):
+    graph = shaped_graph("random")
+    (sources, targets), weights = graph.edge_ends(), graph.edge_data["weight"]
+    inward = np.bincount(targets, weights * (1 + sources), 900)
+    outward = np.bincount(sources, weights * (1 + targets), 900)
+    result = vx.run(program(), graph, iterations=1, workers=workers)
+    assert np.array_equal(result["total"], inward_share * inward + outward)

@@ -46,7 +46,7 @@ _INSTEAD = {
     "admmreasoner.maxiterations": "use --max-iter",
     "admmreasoner.epsilonabs": "use --tol",
     "admmreasoner.epsilonrel": "use --tol",
-    "parallel.numthreads": "use --workers",
+    "parallel.numthreads": "use --threads",
     "runtime.log.level": "use --quiet",
     INFER_METHOD: "inference is always ADMM",
     LEARN_METHOD: "learning has one method",

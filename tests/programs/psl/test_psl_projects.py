@@ -151,7 +151,7 @@ def test_options_that_do_nothing_are_named(project, tmp_path):
     (tmp_path / "p.properties").write_text("# mine\nadmmreasoner.stepsize = 2\n")
     flags = "-D parallel.numthreads=4 -p p.properties --postgres --skipAtomCommit -i SGDInference"
     warnings = project("m.psl", "--quiet", *flags.split()).stderr
-    for name in ("numthreads (use --workers)", "--postgres", "--skipAtomCommit", "always ADMM"):
+    for name in ("numthreads (use --threads)", "--postgres", "--skipAtomCommit", "always ADMM"):
         assert name in warnings
     assert "p.properties:2: these options have no effect: admmreasoner.stepsize" in warnings
 

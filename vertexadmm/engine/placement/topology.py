@@ -38,7 +38,9 @@ class Topology:
     def check_weights(self, weights: Array | None) -> None:
         """Forget what was made from the weights, if they are no longer these."""
         if (now := checksum(weights)) != self._weights_checksum:
-            self._pieces = {key: p for key, p in self._pieces.items() if "weights" not in key}
+            self._pieces = {
+                key: p for key, p in self._pieces.copy().items() if "weights" not in key
+            }
             self._weights_checksum = now
 
     def bare_shard(self, part: int) -> Shard:
@@ -93,9 +95,10 @@ class Topology:
         return lists
 
     def _kept(self, key: tuple[object, ...], make: Callable[[], Piece]) -> Piece:
-        if key not in self._pieces:
-            self._pieces[key] = make()
-        piece: Piece = self._pieces[key]
+        pieces = self._pieces  # which another thread's `check_weights` may replace
+        if key not in pieces:
+            pieces[key] = make()
+        piece: Piece = pieces[key]
         return piece
 
     def _taken(self, values: Array, part: int, space: int) -> Array:

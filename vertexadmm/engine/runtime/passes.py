@@ -48,6 +48,12 @@ class Passes:
         self.tables = state.tables()
         for slot, memory in self.scratch.items():
             self.tables[:, slot] = memory.ctypes.data
+        if state.incoming.weights is not None and step.walks("gather", state.undirected) == (
+            False,
+            True,
+        ):
+            slot = layout.places["weight"].slot + GATHER_BANK * layout.table_size
+            self.tables[:, slot] = state.incoming.weights.ctypes.data
         if plan.counts_common:
             bit_maps = self._lanes.bit_maps(state.vertex_count)
             self.tables[:, MARKS_SLOT] = [row.ctypes.data for row in bit_maps]

@@ -14,7 +14,6 @@ from ..layout import (
     AWAKE_BLOCKS_SLOT,
     AWAKE_SLOT,
     BANKS,
-    GATHER_BANK,
     HEAP_SLOT,
     ITERATION_SLOT,
     Layout,
@@ -78,9 +77,6 @@ class State:
             starts = np.array([awake.ctypes.data for awake in (own, *self.lanes.woken[space])])
             tables[:, AWAKE_SLOT + space] = starts
             tables[:, AWAKE_BLOCKS_SLOT + space] = starts + 8 * bitsets.word_count(own)
-        if (weights := self.incoming.weights) is not None:
-            slot = self.layout.places["weight"].slot + GATHER_BANK * self.layout.table_size
-            tables[:, slot] = weights.ctypes.data
         return tables
 
     def wake_only_sources(self) -> None:
