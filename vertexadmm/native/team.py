@@ -32,7 +32,7 @@ from .primitives import (
 
 # The words of a team. Those that threads contend for have a cache line each.
 _UNCLAIMED, _UNFINISHED, _SLEEPERS, _FAILED, _LANES, _CHUNKS, _IN_ORDER = 0, 8, 16, 24, 32, 33, 34
-_CLOSED, _WAKE_PIPE, _BUFFER, _WORDS = 35, 36, 37, 40
+_CLOSED, _WAKE_PIPE, _BUFFER, _HELPERS, _WORDS = 35, 36, 37, 38, 40
 _NO_FAILURE, _LANE_BITS = 2**62, 16
 # A helper sleeps after about a millisecond without work. The caller first waits without yielding,
 # because on a busy machine a yield can cost it a whole time slice.
@@ -55,6 +55,7 @@ class Team:
                 helper = threading.Thread(target=serving, name="vertexadmm", daemon=True)
                 helper.start()
                 self._helpers.append(helper)
+                self.words[_HELPERS] += 1
 
     def close(self) -> None:
         self.words[_CLOSED] = 1
@@ -67,15 +68,17 @@ class Team:
         self._helpers, self._pipe = [], []
 
 
-def run_chunks(team: Words, lanes: int, chunks: int, in_order: int) -> None:
+def run_chunks(team: Words, lanes: int, chunks: int, in_order: int) -> bool:
     """In a kernel: run every chunk. `lanes` is the address of the addresses of the lanes' calls.
 
-    Lane 0 is for a lone chunk. Any other runs in the lane after that of its thread's number or,
-    with `in_order`, after that of its own. Of several exceptions, the first chunk's is raised.
+    A chunk runs in the lane after that of its thread's number or, with `in_order`, after that of
+    its own. Lane 0 is for a lone chunk, and for a thread without helpers. Return whether any other
+    was used. Of several exceptions, the first chunk's is raised.
     """
-    if chunks == 1:
-        call(_for_chunk(peek(lanes), 0, 1))
-        return
+    if chunks == 1 or not (in_order or team[_HELPERS]):
+        for chunk in range(chunks):
+            call(_for_chunk(peek(lanes), chunk, chunks))
+        return False
     team[_LANES], team[_CHUNKS], team[_IN_ORDER] = lanes + 8, chunks, in_order
     team[_FAILED], team[_UNFINISHED] = _NO_FAILURE, chunks
     atomic_store(team, _UNCLAIMED, chunks)
@@ -91,6 +94,7 @@ def run_chunks(team: Words, lanes: int, chunks: int, in_order: int) -> None:
             yield_core()
     if team[_FAILED] != _NO_FAILURE:
         raise_again(peek(team[_LANES] + 8 * (team[_FAILED] & ((1 << _LANE_BITS) - 1))))
+    return True
 
 
 def serve(team: Words, lane: int, pipe: int) -> None:

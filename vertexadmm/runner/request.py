@@ -36,8 +36,9 @@ if TYPE_CHECKING:
 
 # A thread is handed at least this many edges' worth of work, which takes about 20 microseconds.
 _CHUNK_WORK = 8192
-# A shard with fewer such chunks is done before its threads have started.
-_CHUNKS_FOR_THREADS = 32
+# A shard with fewer such chunks is done before its threads have started. A search, which may see
+# each edge only once, needs this many times more.
+_CHUNKS_FOR_THREADS, _BRIEF_FACTOR = 32, 4
 
 
 class RunRequest:
@@ -80,7 +81,9 @@ class RunRequest:
         """Compile, unless `plans` remembers the code. First values go with the shards instead."""
         layout, settings, workers = self.layout, self._settings, len(shared_counts)
         threads = settings.get("threads") and int(settings["threads"])
-        is_large = (edges + sum(sizes)) // workers >= _CHUNKS_FOR_THREADS * _CHUNK_WORK
+        may_be_brief = not (threads or layout.bipartite or any(s.visits_all for s in layout.cycle))
+        least = _CHUNKS_FOR_THREADS * (_BRIEF_FACTOR if may_be_brief else 1)
+        is_large = (edges + sum(sizes)) // workers >= least * _CHUNK_WORK
         # Another rank may have more cores than this one.
         threaded = (
             is_large and (threads or (2 if mpi_world.ranks else usable_threads() // workers)) > 1

@@ -88,13 +88,13 @@ def vertex_pass(
         count, word = next_batch(running, word, stop, batch)
         # Where most vertices run, the edges ahead are the next to be needed.
         is_dense = batch[count] - batch[0] < 2 * count
-        ahead = PREFETCH_DISTANCE if is_dense else 0
         for k in range(count):
             v = unsigned(batch[k])
+            ahead = PREFETCH_DISTANCE if is_dense else 0
             if OUTWARD and not is_dense:
-                _prefetch_lists(frame, batch, k, offsets, targets, True)
+                ahead |= _prefetch_lists(frame, batch, k, offsets, targets, True)
             if INWARD and not is_dense:
-                _prefetch_lists(frame, batch, k, in_offsets, sources, not len(in_edges))
+                ahead |= _prefetch_lists(frame, batch, k, in_offsets, sources, not len(in_edges))
             if GATHERS:
                 total = (
                     _collect(frame, v, edges, ahead) if COLLECTS else _fold(frame, v, edges, ahead)
@@ -115,17 +115,25 @@ def vertex_pass(
 
 def _prefetch_lists(
     frame: Any, batch: Array, k: int, offsets: Array, neighbours: Array, in_order: bool
-) -> None:
-    """Three loads depend on each other, so each is started for another of the next vertices."""
-    if len(offsets):
-        prefetch(offsets, batch[k + 8])
-        first = offsets[unsigned(batch[k + 4])]
-        prefetch(neighbours, first)
-        prefetch(neighbours, first + 15)
-        prefetch_edge(frame, first if in_order else 0)
-        v = unsigned(batch[k + 1])
-        for edge in range(offsets[v], offsets[v + 1]):
-            prefetch_other(frame, neighbours[unsigned(edge)])
+) -> int:
+    """Three loads depend on each other, so each is started for another of the next vertices.
+
+    Return how far ahead the present vertex should prefetch in its own list.
+    """
+    if not len(offsets):
+        return 0
+    prefetch(offsets, batch[k + 8])
+    first = offsets[unsigned(batch[k + 4])]
+    prefetch(neighbours, first)
+    prefetch(neighbours, first + 15)
+    prefetch_edge(frame, first if in_order else 0)
+    v, following = unsigned(batch[k]), unsigned(batch[k + 1])
+    start, stop = offsets[following], offsets[following + 1]
+    for edge in range(
+        start, stop if stop - start < PREFETCH_DISTANCE else start + PREFETCH_DISTANCE
+    ):
+        prefetch_other(frame, neighbours[unsigned(edge)])
+    return PREFETCH_DISTANCE if offsets[v + 1] - offsets[v] > PREFETCH_DISTANCE else 0
 
 
 def _fold(frame: Any, v: int, edges: Any, ahead: int) -> Any:

@@ -144,6 +144,7 @@ def _kernels(
         plain += [boxes.read_boxes, boxes.fill_boxes] if has_lists or is_cut else []
     for step in layout.steps:
         if step.priority:
+            plain += [waking.keep_firing] * step.makes_offers
             plain += [priorities.account, *[priorities.wake_waiting] * layout.has_several_steps]
             for function in (priorities.admit, priorities.survey, priorities.open_bucket):
                 yield function, places[step.priority.key].dtype

@@ -41,8 +41,8 @@ def run_pass(
         return
     chunks = int(work[0]) // work_per_chunk
     chunks = 1 if chunks < 4 else most_chunks if chunks > most_chunks else chunks
-    run_chunks(team, lanes[0], chunks, in_order)
-    for merge in range(1, len(lanes) if chunks > 1 else 0):
+    has_outboxes = run_chunks(team, lanes[0], chunks, in_order)
+    for merge in range(1, len(lanes) if has_outboxes else 0):
         run_chunks(team, lanes[merge], _MERGE_CHUNKS, 0)
     for chunk in range(chunks):
         for k in range(len(totals)):

@@ -46,6 +46,8 @@ class CompiledSuperstep(Superstep):
             stages += [passes.over_vertices("apply")]
         news = self._to_mirrors("news")
         stages += [*self._boxes_to_mirrors(), *news]
+        if step.makes_offers and plan.outcome_type:
+            stages += [passes.keep_firing()]
         if "scatter" in plan.code:
             walks = [step.walks("scatter", state.undirected)]
             if all(walks[0]) and plan.scatter_writes:  # an edge's source writes, then its target

@@ -102,9 +102,13 @@ class Passes:
             stages.append(self._lanes.spread(bind, np.array([len(copy)], float), _BYTE_COST))
         return stages
 
+    def keep_firing(self) -> Call:
+        """A stage that drops the running vertices whose apply returned false."""
+        return self._state.plan.bind(waking.keep_firing, self._running, self.scratch[OUTCOME_SLOT])
+
     def wake_neighbours(self) -> list[Call]:
         state, side, bind = self._state, self._step.other_side, self._state.plan.bind
-        stages = [bind(waking.keep_firing, self._running, self.scratch[OUTCOME_SLOT])]
+        stages = [self.keep_firing()]
         ways = ((state.shard.offsets, state.shard.targets), state.incoming[:2])
         receivers = state.shard.sides[side].size
         for way in np.flatnonzero(self._step.walks("scatter", state.undirected)):
