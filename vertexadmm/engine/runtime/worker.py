@@ -35,7 +35,7 @@ from .transport import WorkerContext
 _PROGRESS_SECONDS = 0.1
 # Helper threads change no result, and a short run would lose by starting them. So they start after
 # this long, unless the shard has so many chunks of work that no run on it is short.
-_SECONDS_FOR_HELPERS, _CHUNKS_FOR_HELPERS = 0.005, 256
+_SECONDS_FOR_HELPERS, _CHUNKS_FOR_HELPERS = 0.015, 512
 
 
 def run_worker(job: Job, shard: Shard, context: WorkerContext) -> WorkerResult:
