@@ -48,7 +48,7 @@ def quadratic_program(problem: HingeProblem) -> tuple:
 
 
 def by_us(problem: HingeProblem, _: tuple) -> Answer:
-    solution = solve(problem, workers=1)
+    solution = solve(problem, threads=1)
     return solution.status, solution.values
 
 
@@ -124,7 +124,7 @@ def main() -> None:
     options = parser.parse_args()
     for name, problem in problems(options.quick):
         print(f"{name}: {len(problem):,} ground rules")
-        solve(problem, workers=1, max_iter=10)  # loads the compiled code
+        solve(problem, threads=1, max_iter=10)  # loads the compiled code
         for solver, method in {"ours": by_us, "OSQP": by_osqp, "Clarabel": by_clarabel}.items():
             print(f"  {solver:10}{within(options.time_limit, method, problem)}", flush=True)
 

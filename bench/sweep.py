@@ -66,7 +66,7 @@ def main() -> None:
     size = _TERM_BYTES * len(terms.kinds) + _EDGE_BYTES * len(terms.variables)
     size += _VARIABLE_BYTES * len(kept)
     for _ in range(1 if options.quick else 3):
-        ends = vx.run(program, terms.graph(len(kept)), workers=1).notes["ends"]
+        ends = vx.run(program, terms.graph(len(kept)), threads=1).notes["ends"]
         seconds, streamed = np.median(np.diff(ends)), stream_rate(size)
         print(
             f"a sweep moves {size / 1e6:.0f} MB in {seconds * 1e3:.1f} ms"

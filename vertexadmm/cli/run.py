@@ -42,7 +42,7 @@ class _Number(click.FloatRange):
     "--workers",
     type=click.IntRange(1, MAX_WORKERS),
     metavar="N",
-    help="Worker processes.  [default: MPI's ranks, or one with threads]",
+    help="Worker processes.  [default: MPI's ranks, or what is fastest]",
 )
 @click.option(
     "--threads",

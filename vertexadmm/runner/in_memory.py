@@ -86,7 +86,7 @@ def _run(
     count = (
         settings.get("workers")
         or parts_of(partitioner)
-        or suitable_workers(graph, layout, request.compiled)
+        or suitable_workers(graph, layout, request.compiled, settings.get("threads"))
     )
     if count > MAX_WORKERS:
         raise InputError(f"a run has at most {MAX_WORKERS} workers, not {count}", str(partitioner))

@@ -19,11 +19,17 @@ from ..resources import usable_cores
 _EDGES_PER_WORKER = 1_000_000
 
 
-def suitable_workers(graph: Graph, layout: Layout, compiled: bool) -> int:
-    """Threads need no mirrors. But Python steps can use other cores only as workers."""
+def suitable_workers(graph: Graph, layout: Layout, compiled: bool, threads: int | None) -> int:
+    """One, since threads need no mirrors, but for two kinds of program.
+
+    Python steps can use other cores only as workers. And where a left side sends sums along all its
+    edges, as in ADMM, a worker touches one cache line for each, and a thread its outbox too.
+    """
     if mpi_world.ranks:
         return mpi_world.ranks.size
-    if not compiled or all(step.compiled for step in layout.cycle):
+    sends_sums = layout.bipartite and any(p.combine == "sum" for p in layout.places.values())
+    has_python = not all(step.compiled for step in layout.cycle)
+    if not compiled or not (has_python or (sends_sums and not threads)):
         return 1
     return max(1, min(usable_cores(), len(graph.targets) // _EDGES_PER_WORKER, MAX_WORKERS))
 

@@ -171,7 +171,7 @@ def _working_copy(program: Program) -> Program:
 class Settings(TypedDict, total=False):
     """The keyword arguments of `run`. None always means the default."""
 
-    #: The number of processes; by default, MPI's ranks, or one if its threads can do the work.
+    #: The number of processes; by default, MPI's ranks, or one where threads are faster.
     workers: int | None
     #: The most threads of each worker; by default, its share of the cores.
     threads: int | None
