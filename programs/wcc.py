@@ -17,7 +17,9 @@ class Fields(vx.Program):
 
 
 class Connect(Fields):
-    """Send each vertex's number along its edges."""
+    """Send each vertex's number along all its edges."""
+
+    scatters = "all"
 
     def apply(self, v: Any) -> None:
         pass

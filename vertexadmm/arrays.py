@@ -29,25 +29,6 @@ def sort_by_key(keys: Array, buckets: int) -> tuple[Array, Array]:
     return order, starts[:-1]
 
 
-def transpose(
-    offsets: Array, targets: Array, columns: int, *, with_edges: bool = False, padding: int = 0
-) -> tuple[Array, Array, Array]:
-    """Turn adjacency lists around. Return the new offsets, the sources and the edge numbers.
-
-    Args:
-        offsets: Where each list starts, and then where the last one ends, as int32.
-        targets: The lists end to end, as int32.
-        columns: How many vertices the targets may name.
-        with_edges: Fill the array of edge numbers, which is otherwise empty.
-        padding: How many zeros to append to the sources.
-    """
-    starts = np.zeros(columns + 2, np.int32)
-    sources = np.zeros(len(targets) + padding, np.int32)
-    edges = np.empty(len(targets) if with_edges else 0, np.int32)
-    _transpose(offsets, targets, starts, sources, edges)
-    return starts[:-1], sources, edges
-
-
 def take(values: Array, indices: Array) -> Array:
     """Return `values[indices]` without first widening the indices, as numpy would."""
     if values.ndim > 1 or values.dtype.kind not in "biuf" or values.strides[0] < values.itemsize:
@@ -75,32 +56,16 @@ def inverse(order: Array, size: int | None = None) -> Array:
     return places
 
 
-def _bucket_cursors(keys: Array, starts: Array) -> None:
+@kernel
+def _sort_by_key(keys: Array, starts: Array, order: Array) -> None:
     # Shifted by one place, so that filling the buckets turns the cursors into the starts.
     for key in keys:
         starts[key + 2] += 1
     for bucket in range(2, len(starts)):
         starts[bucket] += starts[bucket - 1]
-
-
-@kernel
-def _sort_by_key(keys: Array, starts: Array, order: Array) -> None:
-    _bucket_cursors(keys, starts)
     for item in range(len(keys)):
         order[starts[keys[item] + 1]] = item
         starts[keys[item] + 1] += 1
-
-
-@kernel
-def _transpose(offsets: Array, targets: Array, starts: Array, sources: Array, edges: Array) -> None:
-    _bucket_cursors(targets, starts)
-    for source in range(len(offsets) - 1):
-        for edge in range(offsets[source], offsets[source + 1]):
-            place = starts[targets[edge] + 1]
-            starts[targets[edge] + 1] = place + 1
-            sources[place] = source
-            if len(edges):
-                edges[place] = edge
 
 
 @kernel

@@ -11,7 +11,7 @@ from .lazy import lazy_exports
 if TYPE_CHECKING:
     from . import checks, defaults
     from .admm.shards import shard_contents, solve_shards
-    from .arrays import Array, Matrix, first_true, transpose, without_negative_zero
+    from .arrays import Array, Matrix, first_true, without_negative_zero
     from .cli.command import Invocation, Outcome
     from .cli.graph_command import graph_command, run_on_graph
     from .cli.graph_options import graph_options
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from .formats.tables.typed_table import read_table
     from .formats.tables.vertex_table import VertexTable
     from .formats.text import read_utf8
+    from .graph.adjacency import transpose
     from .graph.keyed import by_id
     from .graph.numbering import warn_of_lookalikes
     from .limits import INDEX_LIMIT, check_memory, memory_bytes

@@ -84,7 +84,7 @@ class Overlaps(vx.Program):
 
     def scatter(self, v, edge, other, outcome):
         one_way = self.tags.count_common(v, self.tags[other])
-        one_way += self.tags.count_common(v, self.tags[v] + 2**32)
+        one_way += self.tags.count_common(v, self.tags[v].astype(np.int64) + 2**32)
         self.shared[edge] = 10 * one_way + self.tags.count_common(other, self.tags[v])
 
 
@@ -141,3 +141,7 @@ def test_rows_are_sorted_as_numpy_sorts_them():
             sort(room, count, width)
             expected = rows[np.lexsort(rows.T[::-1])]
             assert np.array_equal(room[: rows.size], expected.ravel(), equal_nan=True)
+
+
+def test_a_vertex_without_out_edges_can_name_its_component():
+    assert vx.run(Components(), vx.Graph([1, 2], [0, 1]))["component"].tolist() == [0, 0, 0]

@@ -78,6 +78,8 @@ def test_changes_in_place_are_noticed(shape, undirected, tiny_chunks):
 def test_a_bipartite_graph_seen_as_general_follows_its_weights():
     graph = vx.Graph.from_edges(["a", "b"], ["x", "x"], weights=[1, 2], bipartite=True)
     assert vx.run(ShortestPaths(), graph, sources=["a"])["distance"].tolist() == [0, 3, 1]
+    vx.run(Components(), graph).graph.edge_data.clear()
+    assert vx.run(ShortestPaths(), graph, sources=["a"])["distance"].tolist() == [0, 3, 1]
     graph.edge_data["weight"][1] = 5
     assert vx.run(ShortestPaths(), graph, sources=["a"])["distance"].tolist() == [0, 6, 1]
 

@@ -27,7 +27,7 @@ def compile_ahead(context: click.Context, names: tuple[str, ...], quiet: bool) -
 
     \b
     Example:
-      VERTEXADMM_CACHE=/opt/compiled vertexadmm compile psl my_program.py
+      vertexadmm compile psl my_program.py
     """
     for name in names:
         if not user_files.is_named_by(name):

@@ -70,10 +70,25 @@ def count_ends(ends: Array, size: int) -> Array:
     return counts
 
 
+def transpose(
+    offsets: Array, targets: Array, columns: int, *, with_edges: bool = False
+) -> tuple[Array, Array, Array]:
+    """Turn adjacency lists around. Return the new offsets, the sources and the edge numbers.
+
+    Args:
+        offsets: Where each list starts, and then where the last one ends, as int32.
+        targets: The lists end to end, as int32.
+        columns: How many vertices the targets may name.
+        with_edges: Fill the array of edge numbers, which is otherwise empty.
+    """
+    starts, sources, edges = reversed_lists(offsets, targets, columns, with_edges)
+    return starts, sources[:-PADDING], edges
+
+
 def reversed_lists(
     offsets: Array, targets: Array, size: int, with_edges: bool
 ) -> tuple[Array, Array, Array]:
-    """Return the in-offsets, the padded sources, and each in-edge's number if wanted."""
+    """`transpose`, with the sources padded."""
     sources = np.empty(offsets[-1], np.int32)
     over_items(_list_sources, len(offsets) - 1, offsets, sources)
     return group_edges([(targets[: len(sources)], sources)], size, with_edges)

@@ -1,5 +1,6 @@
 """The graphs that programs run on."""
 
+import copy
 import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
@@ -324,7 +325,12 @@ class Graph:
         if not self.bipartite:
             return self
         columns = {name: checksum(column) for name, column in self.edge_data.items()}
-        return self._prepared("general", self.as_general, columns)
+        kept = self._prepared("general", self.as_general, columns)
+        # A result hands this graph to the user, whose new columns must not reach later runs.
+        general = copy.copy(kept)
+        general.edge_data, general.vertex_data = dict(kept.edge_data), {}
+        general._pieces = kept._pieces
+        return general
 
     def _is_symmetric(self) -> bool:
         return not self.bipartite and self._prepared(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, transpose
+from ..arrays import Array
+from .adjacency import transpose
 from .graph import Graph
 
 

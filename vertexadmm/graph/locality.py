@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, inverse, sort_by_key, take, transpose
+from ..arrays import Array, inverse, sort_by_key, take
 from ..native.kernel import kernel
+from .adjacency import transpose
 from .clusters import cluster_roots, find_ties
 
 # Breadth-first order suits meshes and chains. A frontier wider than the cache, or than this share
