@@ -64,6 +64,7 @@ def test_a_transitive_sum_or_side_is_refused(options):
 
 @modes
 @pytest.mark.parametrize("undirected", [False, True])
+@pytest.mark.slow
 def test_clustering_in_every_mode(mode, undirected):
     graph = shaped_graph("hubs", size=80, undirected=undirected)
     assert vx.run(Clustering(), graph, **mode)["coefficient"] == pytest.approx(
@@ -89,6 +90,7 @@ class Overlaps(vx.Program):
 
 
 @modes
+@pytest.mark.slow
 def test_count_common_counts_repeats_and_ignores_what_is_no_vertex(mode):
     graph = shaped_graph("random", size=100)
 
@@ -105,6 +107,7 @@ class CountsInApply(Overlaps):
 
 
 @pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.slow
 def test_count_common_is_refused_where_the_list_may_change(compiled):
     with pytest.raises(
         vx.ProgramError, match=r"\.py:\d+: .*count_common is for gather and scatter"
@@ -122,6 +125,7 @@ class Resizes(vx.Program):
         self.trail[v] = np.concatenate((kept.astype(np.int64), added))
 
 
+@pytest.mark.slow
 def test_lists_that_grow_and_shrink_keep_their_items():
     graph = vx.Graph([], [], 400)
     lists = [

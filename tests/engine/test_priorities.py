@@ -32,6 +32,7 @@ def test_distances_are_dijkstras(program, shape, undirected, tiny_chunks):
 
 
 @both
+@pytest.mark.slow
 def test_the_schedule_is_the_same_however_the_run_is_placed(program, tiny_chunks):
     graph = shaped_graph("grid", undirected=True)
     alone = work_and_answer(vx.run(program(), graph, sources=[0], threads=1))
@@ -88,6 +89,7 @@ class UnorderedWidest(Widest):
     priority = None
 
 
+@pytest.mark.slow
 def test_highest_first():
     graph = shaped_graph("grid", size=10_000, undirected=True)
     ordered, plain = (vx.run(kind(), graph, sources=[0]) for kind in (Widest, UnorderedWidest))
@@ -120,6 +122,7 @@ class WithAnotherStep(Turns):
 
 @pytest.mark.parametrize("program", [TakeTurn, WithAnotherStep])
 @pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.slow
 def test_every_vertex_has_its_turn_in_order(program, compiled):
     keys = np.r_[np.nan, -np.inf, np.inf, np.random.default_rng(0).normal(size=400)]
     turns = vx.run(program(key=keys), vx.Graph([], [], 403), compiled=compiled, max_iter=60)["turn"]
@@ -153,6 +156,7 @@ def test_a_program_may_use_these_names_for_itself():
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_ranks_keep_the_schedule(tmp_path):
     words = ["run", "sssp", write_edges(tmp_path, shaped_graph("grid")), "--source=7", "--json"]
     spread = json.loads(launch(*words, "--out", tmp_path / "spread", ranks=3).stdout)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from cluster_programs import chain_problem
 from graph_answers import SHAPES, shaped_graph
+from support import slow
 from vertexadmm.programs import BreadthFirstSearch, Clustering, Components, PageRank, ShortestPaths
 
 import vertexadmm as vx
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.usefixtures("tiny_chunks")
 
 @pytest.mark.parametrize("undirected", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("threads", [1, 2, 7])
+@pytest.mark.parametrize("threads", [slow(1), slow(2), 7])
 def test_the_built_in_programs(shape, undirected, threads):
     graph = shaped_graph(shape, threads, undirected=undirected)
 
@@ -89,6 +90,7 @@ def test_without_sent_sums_the_number_of_threads_changes_no_bit():
     assert len({(r["rank"].tobytes(), r.report["change"]) for r in results}) == 1
 
 
+@pytest.mark.slow
 def test_admm_on_threads():
     rng, problem = np.random.default_rng(0), HingeProblem(300)
     targets = rng.random(300)

@@ -35,11 +35,13 @@ def builders(listed):
     return {msgpack.unpackb(payload) for _, payload in build_all(listed, lambda place: None)}
 
 
+@pytest.mark.slow
 def test_two_processes_share_the_recipes(tmp_path, two_cores):
     listed = [Recipe.of((k,), functools.partial(meet, tmp_path), "", effort=99) for k in range(2)]
     assert len(builders(listed)) == 2
 
 
+@pytest.mark.slow
 def test_a_helper_that_sees_other_code_builds_nothing(two_cores):
     def slowly():
         time.sleep(0.6)

@@ -72,6 +72,7 @@ def test_a_wheel_from_the_sdist_brings_the_code_of_the_built_in_programs(tmp_pat
     assert f"WorkerError: {site}/vertexadmm/programs/sssp.py:" in failed.stderr.decode()
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_module_and_runs_the_main_job(tmp_path):
     site = unpacked_wheel(tmp_path, "--wheel", "--config-setting=precompile=false")
     for folder, installed in FOLDERS.items():

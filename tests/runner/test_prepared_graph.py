@@ -177,6 +177,7 @@ class InAndAll(Sums):
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize(("program", "inward_share"), [(InAndOut, 3), (InAndAll, 4)])
+@pytest.mark.slow
 def test_each_step_reads_the_weights_in_its_own_order(program, inward_share, workers):
     graph = shaped_graph("random")
     (sources, targets), weights = graph.edge_ends(), graph.edge_data["weight"]

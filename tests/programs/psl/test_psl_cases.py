@@ -29,6 +29,7 @@ def load_case(shared, case):
 
 @pytest.mark.parametrize("workers", [1, slow(2), slow(8)])
 @pytest.mark.parametrize("case", SQUARED + LINEAR)
+@pytest.mark.slow
 def test_a_case_reaches_its_optimum(shared, tmp_path, case, workers):
     model, judge, expected = load_case(shared, case)
     optimum = expected["optimal_objective"]
