@@ -34,7 +34,7 @@ from .transport import WorkerContext
 
 _PROGRESS_SECONDS = 0.1
 # Helper threads change no result, and a short run would lose by starting them. So they start after
-# this long, unless the shard has so many chunks of work that no run on it is short.
+# this long, unless the program sweeps all vertices or the shard has this many chunks of work.
 _SECONDS_FOR_HELPERS, _CHUNKS_FOR_HELPERS = 0.015, 512
 
 
@@ -80,7 +80,9 @@ class Worker:
         self._position = Position(run, visited=[0] * len(job.sizes), buckets=buckets)
         self._next_progress = -math.inf
         is_large = sum(sizes) + shard.offsets[-1] > _CHUNKS_FOR_HELPERS * job.chunk_work
-        self._helpers_due = time.monotonic() + (0 if is_large else _SECONDS_FOR_HELPERS)
+        self._helpers_due = time.monotonic() + (
+            0 if is_large or self._visits_all else _SECONDS_FOR_HELPERS
+        )
         self._checkpointer = (
             job.checkpointer(job.program, state, context) if job.checkpointer else None
         )
