@@ -40,7 +40,7 @@ def _on_words(emit: Callable[..., Any]) -> Any:
 
 
 def _on_item(emit: Callable[..., Any]) -> Any:
-    """The same for `(vector, index, *numbers)`: `emit(builder, the item's pointer, *numbers)`."""
+    """An intrinsic on one item of a vector, whose code is `emit(builder, pointer, *numbers)`."""
 
     def declare(vector: Any, *numbers: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
