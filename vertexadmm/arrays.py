@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .native.kernel import kernel, unsigned
 from .native.parallel import over_items
+from .native.primitives import prefetch
 
 Array = NDArray[Any]
 
@@ -31,6 +32,8 @@ def sort_by_key(keys: Array, buckets: int) -> tuple[Array, Array]:
 
 def take(values: Array, indices: Array) -> Array:
     """Return `values[indices]` without first widening the indices, as numpy would."""
+    if values.shape[1:] == (1,):
+        return take(values[:, 0], indices)[:, None]
     if values.ndim > 1 or values.dtype.kind not in "biuf" or values.strides[0] < values.itemsize:
         return values.take(indices, axis=0)
     taken = np.empty(len(indices), values.dtype)
@@ -94,6 +97,34 @@ def items_of(starts: Array, chosen: Array) -> Array:
     items: Array = np.repeat(first - starts_of(lengths)[:-1], lengths)
     items += np.arange(len(items))
     return items
+
+
+def take_runs(values: Array, starts: Array, chosen: Array) -> Array:
+    """`values[items_of(starts, chosen)]`, without an index for each item."""
+    unit, chosen = values.itemsize, np.asarray(chosen, np.int32)
+    taken = np.empty(_count_items(starts, chosen), values.dtype)
+    _take_runs(values.view(f"i{unit}"), starts, chosen, taken.view(f"i{unit}"))
+    return taken
+
+
+@kernel
+def _count_items(starts: Array, chosen: Array) -> int:
+    count = 0
+    for run in chosen:
+        count += starts[unsigned(run + 1)] - starts[unsigned(run)]
+    return count
+
+
+@kernel
+def _take_runs(values: Array, starts: Array, chosen: Array, taken: Array) -> None:
+    cursor = 0
+    for place in range(len(chosen)):
+        prefetch(starts, chosen[min(place + 16, len(chosen) - 1)])
+        prefetch(values, starts[unsigned(chosen[min(place + 8, len(chosen) - 1)])])
+        item, stop = starts[unsigned(chosen[place])], starts[unsigned(chosen[place] + 1)]
+        while item < stop:
+            taken[unsigned(cursor)] = values[unsigned(item)]
+            cursor, item = cursor + 1, item + 1
 
 
 #: A scipy.sparse array.

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .errors import ProgramError
+from .limits import MAX_WIDTH
 
 Side = Literal["left", "right"]
 Combiner = Literal["sum", "min", "max"]
@@ -30,12 +31,22 @@ class Field:
     is_built_in = False
 
     def __init__(
-        self, dtype: DTypeLike, initial: ArrayLike, side: Side | None, shape: Shape = ()
+        self,
+        dtype: DTypeLike,
+        initial: ArrayLike,
+        side: Side | None,
+        shape: Shape = (),
+        width: int | None = None,
     ) -> None:
         self.holds_vertices = isinstance(dtype, str) and dtype == "vertex"
         self.dtype = np.dtype(np.int32 if self.holds_vertices else dtype)
         self.initial, self.side = initial, side
-        self.shape = tuple(map(int, np.atleast_1d(shape)))
+        self.is_vector = width is not None
+        if self.is_vector and (shape != () or self.dtype != float):
+            raise ProgramError("a field with a width holds floats, and has no shape")
+        if width is not None and width not in range(1, MAX_WIDTH + 1):
+            raise ProgramError(f"a field's width is between 1 and {MAX_WIDTH}, not {width}")
+        self.shape = tuple(map(int, np.atleast_1d(width or shape)))
         if self.dtype.kind not in "biuf" or self.dtype == np.float16 or self.dtype.itemsize > 8:
             raise ProgramError(f"a field holds bools, integers or floats, not {self.dtype}")
         if min(self.shape, default=1) < 1:
@@ -58,6 +69,7 @@ class VertexField(Field):
         dtype: A numpy type, or "vertex" for the number of a vertex.
         initial: The first value of every vertex.
         shape: The shape of each vertex's array.
+        width: In place of a shape: a short vector of floats, which is read and written whole.
         side: "left" or "right", in a bipartite graph.
     """
 
@@ -67,9 +79,10 @@ class VertexField(Field):
         *,
         initial: ArrayLike = 0,
         shape: Shape = (),
+        width: int | None = None,
         side: Side | None = None,
     ) -> None:
-        super().__init__(dtype, initial, side, shape)
+        super().__init__(dtype, initial, side, shape, width)
 
 
 class EdgeField(Field):
@@ -79,12 +92,18 @@ class EdgeField(Field):
         dtype: A numpy type, or "vertex" for the number of a vertex.
         initial: The first value of every edge.
         shape: The shape of each edge's array.
+        width: In place of a shape: a short vector of floats, which is read and written whole.
     """
 
     def __init__(
-        self, dtype: DTypeLike = float, *, initial: ArrayLike = 0, shape: Shape = ()
+        self,
+        dtype: DTypeLike = float,
+        *,
+        initial: ArrayLike = 0,
+        shape: Shape = (),
+        width: int | None = None,
     ) -> None:
-        super().__init__(dtype, initial, None, shape)
+        super().__init__(dtype, initial, None, shape, width)
 
 
 class ListField(Field):
@@ -111,8 +130,9 @@ class ListField(Field):
 
 
 class RaggedField(Field):
-    """A run of numbers for each vertex or edge, all in one vector. Only batch steps reach it.
+    """A run of numbers for each vertex or edge, all in one vector. Only batch steps write it.
 
+    Apply can read its own vertex's run.
     First values and results are the runs end to end, in the order of the vertices or edges.
 
     Args:
@@ -141,6 +161,7 @@ class CachedGather(Field):
         combine: "sum", "min" or "max".
         side: "left" or "right", in a bipartite graph.
         beside: A field to share a cache line with, usually the one that neighbours read.
+        width: For sums of short vectors of floats, their length.
     """
 
     def __init__(
@@ -150,12 +171,15 @@ class CachedGather(Field):
         combine: Combiner = "sum",
         side: Side | None = None,
         beside: Field | None = None,
+        width: int | None = None,
     ) -> None:
-        super().__init__(dtype, 0, side)
+        super().__init__(dtype, 0, side, width=width)
+        if self.is_vector and combine != "sum":
+            raise ProgramError("vectors that are sent combine only by 'sum'")
         self.combine, self.beside = _checked(combine), beside
         self.initial = identity(combine, self.dtype)
 
-    def send(self, other: Any, value: float) -> None:
+    def send(self, other: Any, value: ArrayLike) -> None:
         """Combine `value` into what `other` holds, and wake it."""
         raise TypeError(ONLY_IN_METHODS)
 

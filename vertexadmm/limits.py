@@ -11,6 +11,8 @@ from .resources import memory_limit_text as memory_limit_text
 INDEX_LIMIT = 2**31 - 2**10
 MAX_WORKERS = 256
 MAX_THREADS = 512
+#: Of a field's vectors. Their operations are unrolled, so wider ones take long to compile.
+MAX_WIDTH = 256
 #: Parts are numbered in 16 bits.
 MAX_PARTS = 65_535
 

@@ -97,7 +97,7 @@ def test_misuse_is_refused():
 
     with pytest.raises(vx.ProgramError, match="takes the place of"):
         vx.run(Both(), random_graph(5))
-    with pytest.raises(vx.ProgramError, match="only a batch method"):
+    with pytest.raises(vx.ProgramError, match="a batch method write it"):
         vx.run(Plain(), random_graph(5))
     with pytest.raises(vx.ProgramError, match="items needs one value or 5"):
         vx.run(Plain(items=[1.0, 2.0]), random_graph(5))

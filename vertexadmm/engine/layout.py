@@ -70,6 +70,8 @@ class Place(NamedTuple):
     holds_vertices: bool
     #: For a ragged field, the field with the lengths of its runs.
     lengths: str | None
+    #: It has a width, and is read as a value (see `native.simd`).
+    is_vector: bool
 
 
 class Layout:
@@ -117,7 +119,8 @@ class Layout:
         masks = (
             f"{n} mask" for n, f in self.fields.items() if getattr(f, "combine", "sum") != "sum"
         )
-        names = (*self.fields, *self.aggregators, *self.parameters, *forests, *masks)
+        starts = (f"{n} starts" for n, f in self.fields.items() if isinstance(f, RaggedField))
+        names = (*self.fields, *self.aggregators, *self.parameters, *forests, *masks, *starts)
         self.slots = {name: slot for slot, name in enumerate(names, _FIRST_FREE_SLOT)}
         self.table_size = _FIRST_FREE_SLOT + len(self.slots)
         self.places = self._place_fields()
@@ -144,8 +147,8 @@ class Layout:
         key = name if name in self.places else f"{name} {space}"
         if key not in self.places or self.places[key].space != space:
             raise LookupError(f"{role} has no field {name}")
-        if self.places[key].lengths:
-            raise LookupError(f"{name} is ragged, so only a batch method can use it")
+        if self.places[key].lengths and (writing or phase != "apply"):
+            raise LookupError(f"{name} is ragged: apply can read it, and a batch method write it")
         if writing and self.places[key].is_given:
             raise LookupError(f"{name} belongs to the graph, and cannot be written")
         if writing and not self.may_write(key, role, phase):
@@ -159,7 +162,7 @@ class Layout:
 
     def may_write(self, key: str, role: str, phase: str) -> bool:
         allowed = (phase, role) in (("apply", "v"), ("scatter", "edge"))
-        return allowed and not self.places[key].is_given
+        return allowed and not (self.places[key].is_given or self.places[key].lengths)
 
     def check_send(self, name: str, step: Step, role: str | None, phase: str) -> None:
         place = self.places.get(name)
@@ -211,7 +214,7 @@ class Layout:
             if not sided and not _is_on_edges(field):
                 need = "side='left' or side='right'" if self.bipartite else "steps with a side"
                 raise ProgramError(f"field {name} needs {need}")
-            is_single = not leader.shape and not isinstance(
+            is_single = (leader.is_vector or not leader.shape) and not isinstance(
                 leader, ListField | EdgeField | RaggedField
             )
             if leader is not field and not (is_single and leader.side == field.side):
@@ -239,6 +242,7 @@ class Layout:
                     is_given=name in self._given,
                     holds_vertices=field.holds_vertices,
                     lengths=self._lengths_of(name),
+                    is_vector=field.is_vector,
                 )
         return places
 

@@ -7,7 +7,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 
-from . import allocator, intrinsics, primitives
+from . import allocator, intrinsics, primitives, simd
 from .deferred_library import linked
 from .entry import argument_types, entry_for
 from .fingerprint import fingerprint
@@ -55,7 +55,7 @@ class Translator:
 
     def __call__(self, function: FunctionType) -> Any:
         if function.__module__ == primitives.__name__:
-            return getattr(intrinsics, function.__name__)
+            return (vars(simd) | vars(intrinsics))[function.__name__]
         if function not in self._copies and self._is_shared(function):
             key = (fingerprint(function), *sorted(self._options.items()))
             if key not in _shared_helpers:

@@ -1,9 +1,11 @@
-"""Machine instructions for kernels. Compiling swaps each for its namesake in `intrinsics`.
+"""Machine instructions for kernels. Each compiles to its namesake in `intrinsics` or `simd`.
 
 Those that Python steps need too have a body here. The others run only in kernels.
 """
 
 from typing import Any
+
+import numpy as np
 
 _ONLY_COMPILED = "this runs only in a kernel"
 
@@ -126,3 +128,23 @@ def compare_and_swap(vector: Any, index: int, expected: int, value: int) -> int:
     found = int(vector[index])
     vector[index] = value if found == expected else found
     return found
+
+
+def zero_vector(width: int) -> Any:
+    """A vector (see `simd`) of a width that is known when compiling."""
+    return np.zeros(width)
+
+
+def resized(vector: Any, like: Any) -> Any:
+    """`vector`, cut or repeated to the width of `like`."""
+    return np.resize(vector, len(like))
+
+
+def vector_at(array: Any, start: int, like: Any) -> Any:
+    """The items of a contiguous array from `start` on, as a vector as wide as `like`."""
+    return array.ravel()[start : start + len(like)].copy()
+
+
+def as_array(vector: Any) -> Any:
+    """A copy that can be written. It is on the stack, so the caller must not return it."""
+    return np.array(vector)

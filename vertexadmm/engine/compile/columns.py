@@ -18,6 +18,7 @@ from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
 from ...fields import identity
+from ...native import simd
 from ...native.intrinsics import emit_prefetch, typed_intrinsic
 from ...native.semantics.integers import Checked
 from ..layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, HEAP_SLOT, Layout, Place
@@ -49,9 +50,11 @@ class Column(NamedTuple):
     @classmethod
     def of(cls, place: Place, writable: bool = True) -> "Column":
         value_type = from_dtype(np.dtype(place.dtype))
-        if place.shape or place.is_list:
-            value_type = types.Array(value_type, len(place.shape) or 1, "C", readonly=not writable)
         location = (place.slot, place.stride, place.offset)
+        if place.is_vector:
+            return cls(simd.Vector(*place.shape), *location, place.combine)
+        if place.shape or place.is_list or place.lengths:
+            value_type = types.Array(value_type, len(place.shape) or 1, "C", readonly=not writable)
         return cls(value_type, *location, place.combine, place.shape, place.is_list)
 
     @classmethod
@@ -77,7 +80,7 @@ class Column(NamedTuple):
 def _from_plain(plain: PlainType) -> Any:
     if isinstance(plain, tuple):
         return types.Tuple([_from_plain(part) for part in plain])
-    return from_dtype(np.dtype(plain))
+    return simd.Vector(plain) if isinstance(plain, int) else from_dtype(np.dtype(plain))
 
 
 class Emitter:
@@ -115,11 +118,20 @@ class Emitter:
             return array_view(context, builder, column.value_type, pointer, shape)
         return context.unpack_value(builder, column.value_type, self.typed(column, pointer))
 
+    def read_run(self, column: Column, starts_slot: int, index: Any) -> Any:
+        """A view of one run of a ragged field."""
+        builder, starts = self.builder, Column(types.int64, starts_slot, 8)
+        start, stop = self.read(starts, index), self.read(starts, builder.add(index, WORD(1)))
+        first, length = self.pointer(column, start), builder.sub(stop, start)
+        return array_view(self.context, builder, column.value_type, first, [length])
+
     def write(self, column: Column, index: Any, value: Any) -> None:
         context, builder, pointer = self.context, self.builder, self.pointer(column, index)
         if column.boxed:
             heap = self.table_value(HEAP_SLOT)
             write_box(context, builder, column.value_type, heap, pointer, value)
+        elif isinstance(column.value_type, simd.Vector):
+            simd.store(builder, pointer, value)
         else:
             context.pack_value(builder, column.value_type, value, self.typed(column, pointer))
 
@@ -135,6 +147,9 @@ class Emitter:
     @contextlib.contextmanager
     def unmasked(self, column: Column, index: Any, mask: Any) -> Iterator[None]:
         """Within the block, an outbox's value is plain. See `layout.outbox_mask`."""
+        if column.combine == "sum":  # its mask is 0
+            yield
+            return
         builder, bits = self.builder, ir.IntType(8 * column.size)
         pointer = builder.bitcast(self.pointer(column, index), bits.as_pointer())
         builder.store(builder.xor(builder.load(pointer), builder.trunc(mask, bits)), pointer)
@@ -164,7 +179,7 @@ class Emitter:
             pairs = zip(*(cgutils.unpack_tuple(builder, x) for x in (a, b)), strict=True)
             parts = [self.combine(how, t, *p) for t, p in zip(value_type, pairs, strict=True)]
             return self.context.make_tuple(builder, value_type, parts)
-        is_float = isinstance(value_type, types.Float)
+        is_float = isinstance(value_type, types.Float | simd.Vector)
         if how == "sum" and value_type != types.boolean:
             return builder.fadd(a, b) if is_float else self._add_integers(value_type, a, b)
         compare = builder.fcmp_ordered if is_float else builder.icmp_unsigned
@@ -187,6 +202,9 @@ class Emitter:
         if isinstance(value_type, types.BaseTuple):
             parts = [self.identity(how, part) for part in value_type]
             return self.context.make_tuple(self.builder, value_type, parts)
+        if isinstance(value_type, simd.Vector):
+            number = self.identity(how, types.float64)
+            return simd.as_vector(self.context, self.builder, number, types.f8, value_type.width)
         return self.context.get_constant(value_type, identity(how, as_dtype(value_type)))
 
 
@@ -259,10 +277,9 @@ def prefetch_operation(columns: Sequence[Column], least_bytes: int = 1) -> Any:
 
     def prefetch(code: Emitter, index: Any) -> None:
         for column in {column.slot: column for column in columns}.values():
-            size = min(column.size if column.shape else least_bytes, _PREFETCHED_BYTES)
+            is_long = column.shape or isinstance(column.value_type, simd.Vector)
+            size = min(column.stride if is_long else least_bytes, _PREFETCHED_BYTES)
             for line in range(0, size, _LINE):
-                emit_prefetch(
-                    code.builder, code.builder.gep(code.pointer(column, index), [WORD(line)])
-                )
+                emit_prefetch(code.builder, code.pointer(column._replace(offset=line), index))
 
     return operation(types.none, [types.int64], prefetch)

@@ -67,7 +67,8 @@ def outbox_operations(columns: Sequence[Column], shift: int) -> dict[str, Any]:
     def deliver(code: Emitter, vertex: Any) -> None:
         for column in columns:
             outbox = column.shifted(shift)
-            mask = outbox_mask(str(column.combine), str(column.value_type))
+            is_sum = column.combine == "sum"
+            mask = 0 if is_sum else outbox_mask(str(column.combine), str(column.value_type))
             with code.unmasked(outbox, vertex, WORD(mask)):
                 code.merge(column, vertex, code.read(outbox, vertex))
                 code.write(outbox, vertex, code.identity(column.combine, column.value_type))

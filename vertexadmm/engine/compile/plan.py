@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from ...native.machine_code import Argument, Call, MachineCode, kinds_of
 
-#: A type without numba: a dtype's name, a tuple of such types, or None for no value.
-PlainType = str | tuple["PlainType", ...] | None
+#: A type without numba: a dtype's name, a vector's width, a tuple of such types, or None.
+PlainType = str | int | tuple["PlainType", ...] | None
 
 
 class Arrangement(NamedTuple):

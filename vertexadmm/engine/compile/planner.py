@@ -82,7 +82,8 @@ def _messages(
 
     def stored(name: str) -> PlainColumn:
         p = layout.places[name]
-        return PlainColumn(p.dtype, p.slot, p.stride, p.offset, p.combine, p.shape)
+        kind, shape = (p.shape[0], ()) if p.is_vector else (p.dtype, p.shape)
+        return PlainColumn(kind, p.slot, p.stride, p.offset, p.combine, shape)
 
     def recipe(builder: str, *arguments: Any) -> Recipe:
         # Cached apart from the step, so that editing a method does not recompile them.

@@ -71,7 +71,8 @@ class TypedStep:
         if step.combine == "list":
             item, parts = widened(*leaves(gathered)), list(leaves(gathered))
             is_tuple = isinstance(gathered, types.BaseTuple)
-            if has_arrays(gathered) or (is_tuple and parts != list(gathered)):
+            is_nested = is_tuple and parts != list(gathered)
+            if is_nested or not isinstance(item, types.Number):
                 raise step.failure("gather", "a list is of numbers, or of tuples of numbers")
             return types.Array(item, 2 if is_tuple else 1, "C")
         if empty is None:

@@ -1,6 +1,6 @@
 """The types that totals and outcomes are kept in, and compiled functions on their values.
 
-A value is a number, an array of numbers, or a tuple of values.
+A value is a number, a vector, an array of numbers, or a tuple of values.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,6 +12,7 @@ from numba import types
 from ...fields import ARRAY_COMBINERS, COMBINERS
 from ...native.compiler import jit
 from ...native.semantics.integers import WIDE
+from ...native.simd import Vector
 from .plan import PlainType
 
 _NUMBERS = (types.Boolean, types.Integer, types.Float)
@@ -28,7 +29,7 @@ def leaves(value_type: Any) -> Iterator[Any]:
 
 def is_value(value_type: Any) -> bool:
     items = (t.dtype if isinstance(t, types.Array) and t.ndim else t for t in leaves(value_type))
-    return all(isinstance(item, _NUMBERS) for item in items)
+    return all(isinstance(item, (*_NUMBERS, Vector)) for item in items)
 
 
 def has_arrays(value_type: Any) -> bool:
@@ -47,6 +48,8 @@ def as_stored(value_type: Any) -> Any:
 def as_plain(value_type: Any) -> PlainType:
     if isinstance(value_type, _TUPLES):
         return tuple(map(as_plain, value_type))
+    if isinstance(value_type, Vector):
+        return value_type.width
     return None if value_type == types.none else str(value_type)
 
 
@@ -65,6 +68,8 @@ def widened(*value_types: Any) -> Any:
         return None if None in parts else types.Tuple(parts)
     if all(isinstance(t, types.Array) and t.ndim == getattr(first, "ndim", 0) for t in value_types):
         return types.Array(widened(*(t.dtype for t in value_types)), first.ndim, "C")
+    if isinstance(first, Vector) and len(set(value_types)) == 1:
+        return first
     if not all(isinstance(t, _NUMBERS) for t in value_types):
         return None
     if any(isinstance(t, types.Float) for t in value_types):

@@ -29,6 +29,7 @@ from ...graph.union_find import unite
 from ...native.compiler import OPTIONS, Translator
 from ...native.semantics.integers import NUMBERS, WIDE, Checked
 from ...native.semantics.pipeline import check_items_fit
+from ...native.simd import Vector, as_vector
 from ..layout import HEAP_SLOT, ITERATION_SLOT, NO_STORING, OUTBOX_BANK, Layout
 from ..steps import Step
 from .boxed_values import array_view, call_helper, write_list
@@ -182,8 +183,10 @@ class _MemberAttributes(AttributeTemplate):
             scope.layout.check_send(name, scope.step, role, scope.phase)
         except LookupError as error:
             scope.refuse(str(error))
-        if not isinstance(arguments[1], NUMBERS):
-            scope.refuse(f"{name} takes a number, not {arguments[1]}")
+        held = Column.of(scope.layout.places[name]).value_type
+        if not _fits(arguments[1], held):
+            wanted = f"a {held}" if isinstance(held, Vector) else "a number"
+            scope.refuse(f"{name} takes {wanted}, not {arguments[1]}")
         return signature(types.none, arguments[0], types.unliteral(arguments[1]))
 
     @bound_function("vertexadmm.count_common")
@@ -247,9 +250,19 @@ class _Write(AbstractTemplate):
         is_vector = isinstance(value, types.List) or getattr(value, "ndim", 0) == 1
         if column.boxed and is_vector:
             return signature(types.none, member, index, value)
-        if column.boxed or not isinstance(value, NUMBERS):
+        if column.boxed or not _fits(value, column.value_type):
             scope.refuse(f"{name} holds {column.value_type}, not {value}")
         return signature(types.none, member, index, types.unliteral(value))
+
+
+def _fits(value: Any, held: Any) -> bool:
+    return isinstance(value, NUMBERS) or (isinstance(held, Vector) and value == held)
+
+
+def _converted(checked: Checked, value: Any, source: Any, held: Any) -> Any:
+    if isinstance(held, Vector):
+        return as_vector(*checked, value, source, held.width)
+    return checked.convert(value, source, held)
 
 
 @infer_global(operator.eq)
@@ -291,7 +304,10 @@ def _read(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     member.scope.reads.add((key, index.role))
     if column.shape and column.value_type.mutable:
         member.scope.writes.add(key)  # it can be written through the view
-    value = Emitter(context, builder, values[0]).read(column, values[1])
+    code = Emitter(context, builder, values[0])
+    if starts := member.scope.layout.slots.get(f"{key} starts"):
+        return code.read_run(column, starts, values[1])
+    value = code.read(column, values[1])
     if column.boxed and member.scope.phase == "apply":
         # Apply may replace the list, which would pull the memory from under a view.
         copied = column.value_type.copy(readonly=False)(column.value_type)
@@ -327,7 +343,7 @@ def _write(context: Any, builder: Any, typed: Any, values: Any) -> Any:
         value = code.combine("min", types.int64, value, WORD(2**31 - 1))
         code.write(column, place, builder.trunc(value, ir.IntType(32)))
     else:
-        code.write(column, place, checked.convert(value, value_type, column.value_type))
+        code.write(column, place, _converted(checked, value, value_type, column.value_type))
     return context.get_dummy_value()
 
 
@@ -343,7 +359,7 @@ def _send(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     code, layout = Emitter(context, builder, values[0]), scope.layout
     place = layout.places[member.member]
     column = Column.of(place)
-    sent = Checked(context, builder).convert(values[2], typed.args[2], column.value_type)
+    sent = _converted(Checked(context, builder), values[2], typed.args[2], column.value_type)
     if isinstance(column.value_type, types.Float) and place.combine != "sum":
         sent = builder.fadd(sent, sent.type(0))  # or the threads would decide between 0.0 and -0.0
     if place.is_transitive:

@@ -26,6 +26,11 @@ class Sharder:
     ) -> None:
         self._topology, self._layout, self._plan = topology, layout, plan
         self._cut, self._values, self._awake = topology.cut, values, awake
+        self._starts = {
+            name: arrays.starts_of(values[place.lengths])
+            for name, place in layout.places.items()
+            if place.lengths
+        }
         self._has_weights = "weight" in values and layout.places["weight"].is_given
         if self._has_weights:
             topology.check_weights(values["weight"])
@@ -71,8 +76,8 @@ class Sharder:
         """Join each part's values of a field (those of its masters, or of its edges)."""
         return self.join(self._layout.places[name].space, pieces, name)
 
-    def join(self, space: int, pieces: Sequence[Array], name: str | None = None) -> Array:
-        if len(pieces) == 1 and not (name and self._layout.places[name].lengths):
+    def join(self, space: int, pieces: Sequence[Array], name: str = "") -> Array:
+        if len(pieces) == 1 and name not in self._starts:
             places = self._topology.places(space)
             return np.ascontiguousarray(pieces[0]) if places is None else take(pieces[0], places)
         whole = np.empty((sum(map(len, pieces)), *pieces[0].shape[1:]), pieces[0].dtype)
@@ -82,7 +87,7 @@ class Sharder:
                 if space == EDGES
                 else self._cut.sides[space].masters_of(part)
             )
-            whole[self._items(name, own) if name else own] = piece
+            whole[arrays.items_of(self._starts[name], own) if name in self._starts else own] = piece
         return whole
 
     def _own(self, name: str, part: int) -> Array:
@@ -98,16 +103,11 @@ class Sharder:
                 True  # few, so quicker than a shuffle
             )
             return mask
-        return values.copy() if numbers is None else take(values, self._items(name, numbers))
+        if numbers is not None and name in self._starts:
+            return arrays.take_runs(values, self._starts[name], numbers)
+        return values.copy() if numbers is None else take(values, numbers)
 
     def _numbers(self, part: int, space: int) -> Array:
         graph, numbers = self._cut.graph, self._topology.numbers(part, space)
         count = len(graph.targets) if space == EDGES else graph.sizes[space]
         return np.arange(count, dtype=np.int32) if numbers is None else numbers
-
-    def _items(self, name: str, chosen: Array) -> Array:
-        """Where a field keeps the values of these vertices or edges."""
-        lengths = self._layout.places[name].lengths
-        return (
-            arrays.items_of(arrays.starts_of(self._values[lengths]), chosen) if lengths else chosen
-        )

@@ -36,7 +36,7 @@ class PythonSuperstep(Superstep):
             p: step.methods[name].__get__(self._scope.view) for p, name in step.phases.items()
         }
         own = {n: p for n, p in state.layout.places.items() if p.space == step.side}
-        self._news = [n for n, p in own.items() if n in mentioned and not p.combine]
+        self._news = [n for n, p in own.items() if n in mentioned and not (p.combine or p.lengths)]
         applied = step.mentioned("apply")
         self._signals = [n for n, p in own.items() if p.is_signal and n in applied]
         #: A gathered value, from which a vertex without edges learns what its total looks like.
@@ -130,6 +130,8 @@ class PythonSuperstep(Superstep):
         example = self._example if example is None else example
         if isinstance(example, tuple):
             return tuple(self._nothing(part) for part in example)
+        if isinstance(example, np.ndarray) and example.dtype == float:  # a vector
+            return np.full_like(example, identity(str(self.step.combine), example.dtype))
         is_integer = np.asarray(example).dtype.kind in "biu"
         dtype = np.dtype(np.int64 if is_integer else np.float64)
         return dtype.type(identity(str(self.step.combine), dtype))

@@ -132,10 +132,14 @@ class _Field:
 
     def __getitem__(self, handle: Handle) -> Any:
         scope, key = self._scope, self._key(handle, writing=False)
-        place, value = scope.state.layout.places[key], scope.state.fields[key][handle.index]
+        place, index = scope.state.layout.places[key], handle.index
+        where = slice(*scope.state.starts[key][index : index + 2]) if place.lengths else index
+        value = scope.state.fields[key][where]
         if place.is_list:
             return boxes.read_list(value, place.dtype)
-        if place.shape:
+        if place.is_vector:
+            return value.copy()
+        if place.shape or place.lengths:
             value.flags.writeable = scope.state.layout.may_write(key, handle.role, scope.phase)
             return value
         return as_compiled(value)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, starts_of
 from ...graph.adjacency import reversed_lists
 from .. import bitsets
 from ..compile.plan import Plan
@@ -22,6 +22,9 @@ from ..layout import (
 from ..placement.shard import Incoming, Shard
 from ..steps import EDGES
 from .lanes import Lanes
+
+# Records start on a cache line, so that a vector is fetched with as few lines as can be.
+_LINE = 64
 
 
 class State:
@@ -50,6 +53,12 @@ class State:
         for name in sorted(layout.fields, key=lambda name: bool(layout.places[name].lengths)):
             uniform = uniform_values.get(name, layout.fields[name].initial)
             self.fields[name] = self._allocate(name, uniform)
+        #: For each ragged field, where its runs start.
+        self.starts = {
+            n: starts_of(self.fields[p.lengths]) for n, p in layout.places.items() if p.lengths
+        }
+        for name, starts in self.starts.items():
+            self._table[layout.slots[f"{name} starts"]] = starts.ctypes.data
         self._scratch: dict[tuple[int, bool], Array] = {}
         #: For each transitive signal, what `kernels.floods` calls `parents` and `sent`.
         self.forests = {n: self._forest(n) for n, p in layout.places.items() if p.is_transitive}
@@ -144,11 +153,13 @@ class State:
         place, given = self.layout.places[name], self.shard.values.pop(name, None)
         size, (dtype, shape) = self._sizes[place.space], storage_of(self.layout.fields[name])
         size = int(self.fields[place.lengths].sum()) if place.lengths else size
-        if given is not None and given.nbytes == size * place.stride and size:
+        is_alone = given is not None and given.nbytes == size * place.stride
+        if given is not None and is_alone and size and not place.is_vector:
             self._table[place.slot] = given.ctypes.data
             return given
         if place.slot not in self._memory:
-            self._memory[place.slot] = np.zeros((size + 1) * place.stride, np.uint8)
+            room = np.zeros((size + 1) * place.stride + _LINE, np.uint8)
+            self._memory[place.slot] = room[-room.ctypes.data % _LINE :]
             self._table[place.slot] = self._memory[place.slot].ctypes.data
         strides = (place.stride, *np.empty(shape, dtype).strides)
         memory = self._memory[place.slot].data
