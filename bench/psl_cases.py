@@ -19,7 +19,7 @@ from common.measure import SHARED, options_parser, shared_path, timed
 from vertexadmm.programs.psl.data.config import read_config
 from vertexadmm.programs.psl.data.database import Database
 from vertexadmm.programs.psl.data.options import PslOptions
-from vertexadmm.programs.psl.inference.evaluators import with_truth
+from vertexadmm.programs.psl.inference.evaluators import Comparison
 from vertexadmm.programs.psl.inference.ground_model import GroundModel
 from vertexadmm.programs.psl.inference.scoring import Scorer
 
@@ -47,12 +47,14 @@ def accuracy_range(database: Database, name: str, values: np.ndarray) -> tuple[f
 
     Java PSL tosses a coin between the leader and a value within 1e-4 of it, so ties form chains.
     """
-    atoms = with_truth(database, name, values, PslOptions()).sort("value", descending=True)
-    entity = database.relations[name].arguments[:-1]
-    on_top = (pl.col("value").diff().fill_null(0) < -1.001e-4).cum_sum().over(entity) == 0
-    is_true = pl.col("truth").fill_null(0) >= 1
-    tops = atoms.filter(on_top).group_by(entity).agg(worst=is_true.all(), best=is_true.any())
-    true_count = (database.truth(name)["value"] >= 1).sum()
+    compared = Comparison(database, name, PslOptions())
+    entity = {str(place): codes for place, codes in enumerate(compared.atoms.columns[:-1])}
+    numbers = {"value": values[compared.targets], "truth": np.nan_to_num(compared.truths)}
+    atoms = pl.DataFrame(entity | numbers).sort("value", descending=True)
+    on_top = (pl.col("value").diff().fill_null(0) < -1.001e-4).cum_sum().over(*entity) == 0
+    is_true = pl.col("truth") >= 1
+    tops = atoms.filter(on_top).group_by(*entity).agg(worst=is_true.all(), best=is_true.any())
+    true_count = compared.true_count
     return tops["worst"].sum() / true_count, tops["best"].sum() / true_count
 
 

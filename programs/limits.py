@@ -5,6 +5,8 @@ MAX_PSL_NUMBER, MIN_PSL_WEIGHT = 1e30, 1e-30
 MAX_PSL_ARITY = 64
 #: Planning a rule's joins takes time quadratic in its atoms.
 MAX_PSL_ATOMS = 256
+#: The substitutions that one rule may try, which is an hour's work or more.
+MAX_PSL_SUBSTITUTIONS = 1e12
 
 #: A `Lifting` holds dense matrices.
 MAX_LIFTING_EDGES = 2000
@@ -22,7 +24,5 @@ MAX_TREE_EFFORT = 1e6
 # What things take in memory, so that input that cannot fit is refused before it is built.
 #: For a PSL ground rule and for each of its targets: the problem, the shards and their state.
 PSL_BYTES_PER_RULE, PSL_BYTES_PER_TARGET = 90, 45
-#: A join holds its result and, for a while, two lists of row numbers and a filtered copy.
-JOIN_BYTES_PER_COLUMN = 16
 #: For each entry of a `consensus` agent's Gram matrix, and for each coefficient on each link.
 CONSENSUS_BYTES_PER_ENTRY, CONSENSUS_BYTES_PER_LINK = 150, 500

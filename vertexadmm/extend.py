@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .formats.output import check_file, check_folder, write_folder, write_table
     from .formats.scratch import temporary_folder
     from .formats.tables.fields import parse_fields, why_unparsed
+    from .formats.tables.first_row import warn_of_header
     from .formats.tables.typed_table import read_table
     from .formats.tables.vertex_table import VertexTable
     from .formats.text import read_utf8
@@ -45,8 +46,8 @@ __all__ = [
     "graph_files", "graph_options", "indefinite_coordinates", "kernel", "lazy_exports", "located",
     "memory_bytes", "multiblock_options", "on_graph", "parse_fields", "parse_graph", "read_table",
     "read_utf8", "recast", "run_on_graph", "settings_after", "shard_contents", "solve_shards",
-    "temporary_folder", "totals", "transpose", "unsigned", "usable_threads", "warn_of_lookalikes",
-    "why_unparsed", "without_negative_zero", "write_folder", "write_table",
+    "temporary_folder", "totals", "transpose", "unsigned", "usable_threads", "warn_of_header",
+    "warn_of_lookalikes", "why_unparsed", "without_negative_zero", "write_folder", "write_table",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:  # or type checkers would accept any name

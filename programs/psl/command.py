@@ -87,6 +87,7 @@ def psl(invocation: Invocation, /, **flags: Any) -> Outcome:
     from .data.options import PslOptions
     from .data.project import Evaluation
     from .job import PslJob, Request
+    from .stored_files import in_either_order
 
     overrides = _overrides(flags)
     config = dataclasses.replace(read_config(model, flags["data"]), overrides=overrides)
@@ -105,7 +106,12 @@ def psl(invocation: Invocation, /, **flags: Any) -> Outcome:
         print_atoms=not invocation.json,
         inputs=[path for path in (model, flags["properties"]) if path],
     )
-    return PslJob(invocation, config, request).run(started)
+
+    def run(release_order: bool) -> Outcome:
+        ordered = dataclasses.replace(config, release_order=release_order)
+        return PslJob(invocation, ordered, request).run(started)
+
+    return in_either_order(run, invocation.settings)
 
 
 def _from_shards(invocation: Invocation, folder: Path, flags: dict[str, Any]) -> Outcome:

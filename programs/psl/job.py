@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,13 +29,16 @@ from vertexadmm.extend import (
 from .data import options as option
 from .data.database import Database
 from .data.project import Config, Evaluation, Phase, checked_rules
-from .inference.explanation import Explanation, Grounding, find_target
-from .inference.ground_model import GroundModel, first_values, relaxed, result_lines, write_results
+from .inference.ground_model import GroundModel, first_values, relaxed
+from .inference.results import result_lines, write_results
 from .inference.scoring import Scorer
 from .language.rule_file import reweighted, rules_text
 from .language.rules import Rule
 from .learning import learner
 from .learning.labels import Labels, labels_for
+
+if TYPE_CHECKING:
+    from .inference.explanation import Explanation
 
 _log = logging.getLogger("vertexadmm")
 LEARNED_FILE = "learned.psl"
@@ -186,9 +189,11 @@ class PslJob:
         assert database
         ground = GroundModel(config, database, rules, request.derive_targets)
         scorer = Scorer(config, database, request.evaluations) or None
-        targets = [find_target(database, text) for text in request.explain]
-        terms, names = ground.problem.terms(), None
-        if targets or self._dump or request.satisfaction:
+        terms, names, targets = ground.problem.terms(), None, []
+        if request.explain or self._dump or request.satisfaction:
+            from .inference.explanation import Grounding, find_target  # they need polars
+
+            targets = [find_target(database, text) for text in request.explain]
             names = Grounding(ground.rules, database, ground.lenient, terms, ground.bounds)
         database = None  # the observations take room that the solve can use
         self._figures |= {"targets": ground.problem.variables, "ground_rules": len(ground.problem)}
@@ -211,10 +216,10 @@ class PslJob:
         if self._folder:
             started = time.perf_counter()
             invocation.announce(f"writing {self._folder}")
-            write_results(self._folder, ground.tables(values))
+            write_results(self._folder, ground.targets, values)
             self._writing += time.perf_counter() - started
         elif request.print_atoms and config.options[option.PRINT_RESULTS] and not targets:
-            self._write(result_lines(ground.tables(values)), SCREEN)
+            self._write(result_lines(ground.targets, values), SCREEN)
         if names and self._dump:
             self._write(names.dump(None), self._dump)
         if names and request.satisfaction:
@@ -230,7 +235,7 @@ class PslJob:
                 self._write((f"{score}\n" for score in scores), SCREEN)
         return solution
 
-    def _explain(self, explanations: list[Explanation]) -> None:
+    def _explain(self, explanations: list["Explanation"]) -> None:
         if self._invocation.json:
             self._figures["explanations"] = [
                 {"atom": e.atom, "value": e.value, "pulls": e.pulls.to_dicts()}

@@ -1,18 +1,19 @@
 """PSL from Python: rules as strings, data and results as frames."""
 
 import dataclasses
+import functools
 import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, TypeVar, Unpack, cast
 
 import numpy as np
 import polars as pl
 
 from vertexadmm import InputError, Settings
 from vertexadmm.admm import Convergence, HingeProblem, HingeTerms, Solution, WarmSolver
-from vertexadmm.extend import Array, defaults, without_negative_zero
+from vertexadmm.extend import Array, defaults, memory_bytes, without_negative_zero
 
 from .data.config import evaluator_named, read_config
 from .data.database import Database
@@ -33,26 +34,39 @@ from .data.project import (
     predicate_name,
     suggestion,
 )
-from .data.relation import VALUE, atom_text
-from .grounding.ground_rules import Grounder, bytes_needed
-from .inference.evaluators import TRUTH, score, warn_of_unmatched, with_truth
+from .data.relation import Atoms, atom_text
+from .grounding.ground_rules import Grounder
+from .grounding.pieces import bytes_needed
+from .inference.evaluators import Comparison
 from .inference.explanation import Explanation, Grounding, find_target
-from .inference.ground_model import (
-    first_values,
-    relaxed,
-    target_tables,
-    value_tables,
-    warn_of_unused,
-)
+from .inference.ground_model import first_values, relaxed, warn_of_unused
+from .inference.results import TargetTable, target_tables
 from .language.parser import parse_rule
 from .language.rule_file import parse_rules, reweighted
 from .language.rules import Atom, Rule, Source
 from .learning import learner
 from .learning.labels import Labels
+from .stored_files import in_either_order
 
 #: A pandas or polars frame, or rows: an atom's constants and, optionally, its value.
 Table = Any
 Evaluator = Literal["continuous", "discrete", "categorical", "auc"]
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _opening_stored_files(method: _Method) -> _Method:
+    """For a method of `Model` whose settings may name a checkpoint or a saved partition."""
+
+    @functools.wraps(method)
+    def wrapper(self: "Model", *arguments: Any, **settings: Any) -> Any:
+        def run(is_retry: bool) -> Any:
+            if is_retry:
+                self._database, self._pieces = self._database.in_other_order(), {}
+            return method(self, *arguments, **settings)
+
+        return in_either_order(run, settings)
+
+    return cast(_Method, wrapper)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -98,8 +112,7 @@ class Inference(Solution):
         return self._styles.get(name, Style())
 
     def _table(self, name: str) -> pl.DataFrame:
-        targets = self._grounding.database.relations[name].targets().drop(VALUE)
-        return value_tables({name: targets}, self.values)[name]
+        return TargetTable.of(self._grounding.database, name).frame(self.values)
 
     def _contents(self) -> dict[str, Any]:
         return {f"[{name!r}]": self.to_frame(name) for name in self}
@@ -129,13 +142,13 @@ class Inference(Solution):
         if truth is not None:
             database.set_truth(name, atoms_of(truth, name, database)[0])
         (chosen := options_from(options)).warn_of_ignored()
-        atoms = with_truth(database, name, self.values, self._options | chosen)
-        if not atoms[TRUTH].count():
+        comparison = Comparison(database, name, self._options | chosen)
+        if not len(comparison.judged):
             raise InputError(f"no target of {name} has a truth")
         kind = evaluator_named(evaluator)
         if kind == "categorical":  # the others leave such atoms out, which does no harm
-            warn_of_unmatched(database, name, kind, atoms)
-        return score(database, name, kind, atoms, self._options | chosen).metrics
+            comparison.warn_of_unmatched(kind)
+        return comparison.score(kind, self.values).metrics
 
 
 class Model:
@@ -178,9 +191,9 @@ class Model:
             database.add_targets(name, as_atoms(table, name, database))
         for name, (table, _) in observed.items():
             given, relation = as_atoms(table, name, database), database.relations[name]
-            if len(offending := given.join(relation.atoms, on=relation.arguments, how="semi")):
-                row = offending.row(0)
-                raise InputError(f"{atom_text(name, row[:-1])} is both observed and a target")
+            if len(both := np.flatnonzero(relation.find(given.columns) >= 0)):
+                texts = [database.constants.text_of(column[both[0]]) for column in given.columns]
+                raise InputError(f"{atom_text(name, texts)} is both observed and a target")
             database.observe(name, given)
         for name, (table, _) in true.items():
             database.set_truth(name, as_atoms(table, name, database))
@@ -271,6 +284,7 @@ class Model:
         """
         self._change(Database.remove, predicate, atoms)
 
+    @_opening_stored_files
     def infer(
         self,
         *,
@@ -299,6 +313,7 @@ class Model:
             _options=self._options,
         )
 
+    @_opening_stored_files
     def learn(
         self,
         truth: Mapping[str, Table] | None = None,
@@ -328,7 +343,7 @@ class Model:
         return self.weights
 
     def _change(
-        self, how: Callable[[Database, str, pl.DataFrame], None], predicate: str, table: Table
+        self, how: Callable[[Database, str, Atoms], None], predicate: str, table: Table
     ) -> Style:
         database = self._database.copy()  # earlier answers keep theirs
         name = _declared(predicate, database)
@@ -358,9 +373,9 @@ class Model:
 
     def _ground(self, rule: Rule) -> HingeTerms:
         spent = sum(map(bytes_needed, self._pieces.values()))
-        grounder = Grounder(rule, self._database, lenient=self._lenient, spent=spent)
+        grounder = Grounder(rule, self._database, memory_bytes() - spent, self._lenient)
         problem = HingeProblem(self._database.target_count)
-        grounder.ground().add_to(problem, rule)
+        grounder.add_to(problem)
         for cause in grounder.warnings:
             rule.source.warn(cause)
         return problem.terms()

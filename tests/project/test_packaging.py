@@ -107,7 +107,7 @@ EXPORTS = {
         lazy_exports located memory_bytes multiblock_options on_graph
         parse_fields parse_graph read_table read_utf8 recast run_on_graph
         settings_after shard_contents solve_shards temporary_folder totals
-        transpose unsigned usable_threads warn_of_lookalikes why_unparsed
+        transpose unsigned usable_threads warn_of_header warn_of_lookalikes why_unparsed
         without_negative_zero write_folder write_table""",
     "vertexadmm.bipartize": "Bipartization METHODS Multigraph bipartize",
     "vertexadmm.multiblock": """AffineSet Ball Box Exponential Extract Hyperplane L1 LeastSquares

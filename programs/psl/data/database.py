@@ -1,128 +1,156 @@
-"""The listed atoms of every predicate, as polars frames."""
+"""The listed atoms of every predicate."""
 
 import copy
 
 import numpy as np
-import polars as pl
 
-from vertexadmm.extend import Array, warn_of_lookalikes
+from vertexadmm.extend import Array
 
-from .atom_tables import AtomReader
-from .project import Config, Predicate
-from .relation import TARGET, VALUE, Relation
+from ..threads import in_order
+from .atom_reader import AtomReader, Listing
+from .constants import Constants
+from .index import Index
+from .project import Config, Kind
+from .ranking import Ranking
+from .relation import OBSERVED, Atoms, Relation
 
 
 class Database:
     """Targets are the problem's variables. They are numbered as they come, for good."""
 
     def __init__(self, config: Config) -> None:
-        self._config, self._reader = config, AtomReader(config)
-        self.dtypes = self._reader.dtypes
+        self.constants = Constants()
+        self._config, self._reader = config, AtomReader(config, self.constants)
         self.kinds = {name: config.kinds(p) for name, p in config.predicates.items()}
+        #: Whether ground rules come in the order that release 0.1.0 gave them.
+        self.release_order = config.release_order
         self._given: list[Array] = []
-        self._truth: dict[str, pl.DataFrame] = {}
+        self._truth: dict[str, Atoms] = {}
+        self._rankings: dict[Kind, Ranking] = {}
         self.target_count = 0
-        self.relations = {name: self._load(p) for name, p in config.predicates.items()}
+        self.relations = self._load()
         self._open_for_good = {name for name, r in self.relations.items() if r.is_open}
-        # Two spellings of one constant never join, so ground rules would silently go missing.
-        warn_of_lookalikes(self._text_constants(), None)
+        if self.constants.may_look_alike():
+            from vertexadmm.extend import warn_of_lookalikes
 
-    def _text_constants(self) -> pl.Series:
-        columns = [
-            relation.atoms[argument].unique()
-            for name, relation in self.relations.items()
-            for argument, kind in zip(relation.arguments, self.kinds[name], strict=True)
-            if kind == "text"
-        ]
-        return pl.concat([pl.Series(dtype=self.dtypes["text"]), *columns]).unique().cast(pl.String)
+            # Two spellings of one constant never join, so ground rules would silently go missing.
+            warn_of_lookalikes(self.constants.decode(self._codes_of("text"), "text"), None)
 
     def copy(self) -> "Database":
-        """A database to change, which shares the frames of this one."""
+        """A database to change, which shares the arrays of this one."""
         twin = copy.copy(self)
         twin._given, twin._truth = list(self._given), dict(self._truth)
         twin.relations = dict(self.relations)
         return twin
 
+    def in_other_order(self) -> "Database":
+        twin = self.copy()
+        twin.release_order = not self.release_order
+        return twin
+
+    def ranking(self, kind: Kind) -> Ranking:
+        if kind not in self._rankings:
+            self._rankings[kind] = Ranking(self._codes_of(kind), kind, self.constants)
+        return self._rankings[kind]
+
     def given_values(self) -> Array:
         """The value that each target was listed with, or NaN."""
         return np.concatenate([np.empty(0), *self._given])
 
-    def truth(self, name: str) -> pl.DataFrame:
-        """Arguments and VALUE. The files are read only now: inference has no use for them."""
+    def truth(self, name: str) -> Atoms:
+        """The files are read only now: inference has no use for them."""
         if name not in self._truth:
-            predicate, arguments = self._config.predicates[name], self.relations[name].arguments
-            atoms = self._reader.read(predicate, "truth")
-            if atoms.select(arguments).is_duplicated().any():
-                raise self._reader.repeat_error(predicate, atoms)
-            self.set_truth(name, atoms)
+            (listing,) = self._reader.read([(self._config.predicates[name], "truth")])
+            if listing.atoms.grouped().count < listing.atoms.size:
+                raise self._reader.repeat_error(name, listing)
+            self.set_truth(name, listing.atoms)
         return self._truth[name]
 
-    def set_truth(self, name: str, atoms: pl.DataFrame) -> None:
-        arguments = self.relations[name].arguments
-        self._truth[name] = atoms.select(*arguments, pl.col(VALUE).fill_null(1.0))
+    def set_truth(self, name: str, atoms: Atoms) -> None:
+        self._truth[name] = atoms.with_default(1.0)
 
-    def observe(self, name: str, atoms: pl.DataFrame) -> None:
+    def observe(self, name: str, atoms: Atoms) -> None:
         """List distinct atoms as observations, whatever they were."""
-        self._put(name, _as_observations(atoms))
+        self._put(name, atoms.with_default(1.0), np.full(atoms.size, OBSERVED, np.int32))
 
-    def add_targets(self, name: str, atoms: pl.DataFrame) -> None:
+    def add_targets(self, name: str, atoms: Atoms) -> None:
         """List distinct atoms as targets, unless they are."""
         relation = self.relations[name]
-        new = atoms.join(relation.targets(), relation.arguments, how="anti", maintain_order="left")
-        self._put(name, self._as_targets(new))
+        is_new = relation.padded[1][relation.find(atoms.columns)] < 0
+        self._put(name, *self._as_targets(name, atoms.take(is_new)))
 
-    def remove(self, name: str, atoms: pl.DataFrame) -> None:
+    def remove(self, name: str, atoms: Atoms) -> None:
         old = self.relations[name]
-        rest = old.atoms.join(atoms, on=old.arguments, how="anti", maintain_order="left")
-        self._replace(name, rest)
+        rest = np.setdiff1d(np.arange(len(old)), old.find(atoms.columns))
+        self._replace(name, old.atoms.take(rest), old.targets[rest])
 
-    def _put(self, name: str, atoms: pl.DataFrame) -> None:
+    def _codes_of(self, kind: Kind) -> Array:
+        """The distinct constants of a kind."""
+        columns = [
+            column
+            for name, relation in self.relations.items()
+            for column, own_kind in zip(relation.atoms.columns, self.kinds[name], strict=True)
+            if own_kind == kind
+        ]
+        distinct = [_distinct(column) for column in columns]
+        return _distinct(np.concatenate([np.empty(0, np.int32), *distinct]))
+
+    def _put(self, name: str, atoms: Atoms, numbers: Array) -> None:
         """An atom that was listed keeps its place, and so do the ground rules that hold it."""
         old = self.relations[name]
-        atoms = atoms.select(old.atoms.columns)
-        new = atoms.join(old.atoms, on=old.arguments, how="anti", maintain_order="left")
-        if len(new) < len(atoms):
-            atoms = old.atoms.update(atoms, on=old.arguments, maintain_order="left")
-        else:
-            atoms = old.atoms
-        self._replace(name, pl.concat([atoms, new]).rechunk())
+        rows = old.find(atoms.columns)
+        is_new = rows < 0
+        listed = old.atoms.followed_by(atoms.take(is_new))
+        values, targets = listed.values.copy(), np.concatenate([old.targets, numbers[is_new]])
+        values[rows[~is_new]], targets[rows[~is_new]] = atoms.values[~is_new], numbers[~is_new]
+        self._replace(name, listed._replace(values=values), targets)
 
-    def _replace(self, name: str, atoms: pl.DataFrame) -> None:
+    def _replace(self, name: str, atoms: Atoms, targets: Array) -> None:
         """A predicate that began closed is open only while it has targets."""
-        is_open = name in self._open_for_good or (atoms[TARGET] >= 0).any()
-        self.relations[name] = Relation(name, atoms, is_open)
+        is_open = name in self._open_for_good or bool((targets >= 0).any())
+        self.relations[name], self._rankings = Relation(atoms, targets, is_open), {}
 
-    def _load(self, predicate: Predicate) -> Relation:
-        targets = self._as_targets(self._reader.read(predicate, "targets"))
-        atoms = pl.concat([targets, _as_observations(self._reader.read(predicate, "observations"))])
-        relation = Relation(
-            predicate.name,
-            atoms.select(*map(str, range(predicate.arity)), VALUE, TARGET).rechunk(),
-            is_open=len(targets) > 0 or predicate.force_open,
-        )
-        if relation.has_repeats():
-            raise self._reader.repeat_error(predicate, atoms)
-        return relation
+    def _load(self) -> dict[str, Relation]:
+        predicates = self._config.predicates
+        roles = [(p, role) for p in predicates.values() for role in ("targets", "observations")]
+        listings = self._reader.read(roles)
+        pairs = dict(zip(predicates, zip(listings[::2], listings[1::2], strict=True), strict=True))
+        relations = {name: self._relation(name, *pair) for name, pair in pairs.items()}
 
-    def _as_targets(self, atoms: pl.DataFrame) -> pl.DataFrame:
-        targets = _keep_entities_together(atoms, "0")
-        self._given.append(targets[VALUE].to_numpy())
-        first, self.target_count = self.target_count, self.target_count + len(targets)
-        # A target's value is 0 here, so that summing values gives a rule's constant part.
-        return targets.with_columns(
-            pl.lit(0.0).alias(VALUE),
-            pl.int_range(first, self.target_count, dtype=pl.Int32).alias(TARGET),
-        )
+        def check(name: str) -> None:
+            if relations[name].index().count < len(relations[name]):
+                targets, observations = pairs[name]
+                both = targets.followed_by(observations)
+                raise self._reader.repeat_error(name, both, targets.atoms.size)
+
+        list(in_order(check, list(relations), sum(map(len, relations.values()))))
+        return relations
+
+    def _relation(self, name: str, wanted: Listing, observed: Listing) -> Relation:
+        targets, numbers = self._as_targets(name, wanted.atoms)
+        atoms = targets.followed_by(observed.atoms.with_default(1.0))
+        numbers = np.append(numbers, np.full(observed.atoms.size, OBSERVED, np.int32))
+        is_open = targets.size > 0 or self._config.predicates[name].force_open
+        return Relation(atoms, numbers, is_open)
+
+    def _as_targets(self, name: str, atoms: Atoms) -> tuple[Atoms, Array]:
+        targets = self._with_entities_together(atoms, self.kinds[name][0])
+        self._given.append(targets.values)
+        first, self.target_count = self.target_count, self.target_count + targets.size
+        numbers = np.arange(first, self.target_count, dtype=np.int32)
+        return targets._replace(values=np.zeros(targets.size)), numbers
+
+    def _with_entities_together(self, targets: Atoms, kind: Kind) -> Atoms:
+        """Rules usually touch an entity's atoms together, so they should share a cache line."""
+        entities = targets.columns[0]
+        if kind == "text":
+            entities = Index([entities], targets.size).groups
+        elif entities.min(initial=0) < 0:
+            entities = self.constants.decode(entities, kind).to_numpy()
+        if (entities[1:] >= entities[:-1]).all():
+            return targets
+        return targets.take(np.argsort(entities, kind="stable"))
 
 
-def _as_observations(atoms: pl.DataFrame) -> pl.DataFrame:
-    return atoms.with_columns(pl.col(VALUE).fill_null(1.0), pl.lit(-1, pl.Int32).alias(TARGET))
-
-
-def _keep_entities_together(targets: pl.DataFrame, first_argument: str) -> pl.DataFrame:
-    """Rules usually touch an entity's atoms together, so they should share a cache line."""
-    entity = targets[first_argument]
-    if entity.dtype.is_numeric():
-        return targets if entity.is_sorted() else targets.sort(first_argument, maintain_order=True)
-    first_seen = pl.col("row").min().over(first_argument)
-    return targets.with_row_index("row").sort(first_seen, maintain_order=True).drop("row")
+def _distinct(codes: Array) -> Array:
+    return codes[Index([codes], len(codes)).first_rows()]

@@ -15,7 +15,7 @@ from vertexadmm.extend import first_true, parse_fields, why_unparsed
 from ..language.rules import Atom, Condition, Rule, Variable
 from .database import Database
 from .project import Kind
-from .relation import VALUE, atom_text
+from .relation import VALUE, Atoms, atom_text
 
 
 class Style(NamedTuple):
@@ -105,7 +105,6 @@ def in_style(table: pl.DataFrame, style: Style) -> Any:
     arguments = table.columns[:-1]
     names = list(style.columns[: len(arguments)]) or [f"argument_{name}" for name in arguments]
     names.append(VALUE + ("_" if VALUE in names else ""))
-    table = table.with_columns(pl.col(pl.Categorical).cast(pl.String))
     if not style.pandas:
         return pl.DataFrame(dict(zip(map(str, names), table, strict=True)))
     frame = sys.modules["pandas"].DataFrame({column.name: column.to_numpy() for column in table})
@@ -141,16 +140,16 @@ def kinds_of(
     return {name: tuple(kind((name, p)) for p in range(n)) for name, n in arities.items()}
 
 
-def atoms_of(table: Any, name: str, database: Database) -> tuple[pl.DataFrame, Style]:
+def atoms_of(table: Any, name: str, database: Database) -> tuple[Atoms, Style]:
     frame, style = as_polars(table, name, len(database.kinds[name]))
     return as_atoms(frame, name, database), style
 
 
-def as_atoms(table: pl.DataFrame, name: str, database: Database) -> pl.DataFrame:
-    """Checked and distinct, with the database's columns; VALUE is null where none is given."""
+def as_atoms(table: pl.DataFrame, name: str, database: Database) -> Atoms:
+    """Checked and distinct."""
     kinds = database.kinds[name]
     if not len(table):
-        return database.relations[name].atoms.clear().select(*map(str, range(len(kinds))), VALUE)
+        return database.relations[name].atoms.take(np.empty(0, int))
     if table.width not in (len(kinds), len(kinds) + 1):
         cause = f"{name} needs {len(kinds)} columns, or one more for values, not {table.width}"
         raise InputError(cause)
@@ -162,22 +161,15 @@ def as_atoms(table: pl.DataFrame, name: str, database: Database) -> pl.DataFrame
             if given[row] is None or kind == "text":
                 cause = f"is missing, or is no {'constant' if place < len(kinds) else 'number'}"
             raise InputError(f"{name}, row {row}: column {place} {cause}")
-        is_value = place == len(kinds)
-        columns.append(
-            column.alias(VALUE)
-            if is_value
-            else column.cast(database.dtypes[kind]).alias(str(place))
-        )
-    atoms = pl.DataFrame(columns)
-    if VALUE not in atoms.columns:
-        atoms = atoms.with_columns(pl.lit(None, pl.Float64).alias(VALUE))
-    if (row := first_true(~atoms[VALUE].is_between(0, 1))) is not None:
-        raise InputError(f"{name}, row {row}: the value {atoms[VALUE][row]} is outside [0, 1]")
-    if len(repeats := atoms.drop(VALUE).is_duplicated().arg_true()):
-        row = repeats[-1]
-        raise InputError(
-            f"{name}, row {row}: {atom_text(name, atoms.row(row)[:-1])} is listed twice"
-        )
+        columns.append(column)
+    values = columns.pop().to_numpy() if len(columns) > len(kinds) else np.full(len(table), np.nan)
+    if (row := first_true((values < 0) | (values > 1))) is not None:
+        raise InputError(f"{name}, row {row}: the value {values[row]} is outside [0, 1]")
+    atoms = Atoms(list(map(database.constants.encode, columns, kinds)), values)
+    if (index := atoms.grouped()).count < atoms.size:
+        row = int(np.flatnonzero(index.sizes[index.groups] > 1)[-1])
+        atom = atom_text(name, [column[row] for column in columns])
+        raise InputError(f"{name}, row {row}: {atom} is listed twice")
     return atoms
 
 

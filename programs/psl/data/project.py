@@ -57,6 +57,8 @@ class Config:
     #: From the command line, and so the last word.
     overrides: PslOptions = field(default_factory=PslOptions)
     phase: Phase = "infer"
+    #: Whether to ground in the order of release 0.1.0, as its checkpoints and partitions need.
+    release_order: bool = False
 
     def at(self, phase: Phase) -> "Config":
         return dataclasses.replace(self, phase=phase)

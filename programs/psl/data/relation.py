@@ -1,118 +1,130 @@
 """One predicate's listed atoms, and the ways in which rules reach them."""
 
 import functools
-import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from vertexadmm.extend import Array
 
-#: An observation's value; 0 for a target.
+from .index import Index, Partners
+
+#: The name of the column of values, in tables of results.
 VALUE = "value"
-#: A target's number; -1 for an observation.
-TARGET = "target"
-# A table with a cell for every combination of constants is worth having at this many a row.
-_CELLS_PER_ROW = 8
+#: In place of a target's number.
+OBSERVED, UNLISTED = -1, -2
 
 
 def atom_text(predicate: str, constants: Sequence[object]) -> str:
     return f"{predicate}({', '.join(repr(str(constant)) for constant in constants)})"
 
 
+class Atoms(NamedTuple):
+    #: The codes of each argument's constants.
+    columns: Sequence[Array]
+    #: NaN where none was given.
+    values: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Array) -> "Atoms":
+        return Atoms([column[rows] for column in self.columns], self.values[rows])
+
+    def followed_by(self, other: "Atoms") -> "Atoms":
+        if not (self.size and other.size):
+            return self if self.size else other
+        columns = [np.concatenate(pair) for pair in zip(self.columns, other.columns, strict=True)]
+        return Atoms(columns, np.concatenate([self.values, other.values]))
+
+    def with_default(self, value: float) -> "Atoms":
+        return self._replace(values=np.where(np.isnan(self.values), value, self.values))
+
+    def grouped(self) -> Index:
+        """Equal atoms share a group."""
+        return Index(self.columns, self.size)
+
+
+class Pattern(NamedTuple):
+    """What an atom of a rule asks of a listed atom."""
+
+    #: Pairs of an argument's position and its constant's code.
+    constants: tuple[tuple[int, int], ...]
+    #: Pairs of positions that have the same variable.
+    repeats: tuple[tuple[int, int], ...]
+    #: An observation's value must be more than this.
+    above: float
+
+
+class Selection(NamedTuple):
+    #: The rows that fit a pattern; None for all.
+    rows: Array | None
+    #: Those of their indexes that have been made, by the positions of the arguments.
+    indexes: dict[tuple[object, ...], Index]
+
+
 class Relation:
-    """`atoms` has a column for each argument ("0", "1", ...), then VALUE and TARGET."""
+    """It never changes, so it keeps the indexes that rules have needed.
 
-    def __init__(self, name: str, atoms: pl.DataFrame, is_open: bool) -> None:
-        self.name, self.atoms, self.is_open = name, atoms, is_open
-        self.arguments = atoms.columns[:-2]
-        self._most_sharing: dict[tuple[str, ...], int] = {(): len(atoms)}
-
-    def targets(self) -> pl.DataFrame:
-        return self.atoms.filter(pl.col(TARGET) >= 0)
-
-    def most_sharing(self, arguments: tuple[str, ...]) -> int:
-        """The largest number of atoms that agree in these arguments."""
-        if arguments not in self._most_sharing:
-            counts = _group_sizes(self.atoms.select(arguments))
-            self._most_sharing[arguments] = int(counts.max(initial=0))
-        return self._most_sharing[arguments]
-
-    def has_repeats(self) -> bool:
-        if self.is_open and self._grid is not None:
-            return int(np.count_nonzero(self._grid.rows >= 0)) < len(self.atoms)
-        arguments = self.atoms.select(pl.col(self.arguments).to_physical())
-        hashes = np.sort(arguments.hash_rows().to_numpy())
-        return bool((hashes[1:] == hashes[:-1]).any() and arguments.is_duplicated().any())
-
-    def look_up(self, wanted: pl.DataFrame) -> pl.DataFrame:
-        """VALUE and TARGET for each row of arguments; null where the atom is not listed."""
-        if self._grid is None:
-            found = wanted.join(self.atoms, on=self.arguments, how="left", maintain_order="left")
-            return found.select(VALUE, TARGET)
-        rows = pl.Series(self._grid.find(_codes(wanted)))
-        if len(rows) and rows.min() == -1:
-            rows = rows.replace(-1, None)
-        return self.atoms.select(pl.col(VALUE, TARGET).gather(rows))
-
-    @functools.cached_property
-    def _grid(self) -> "_Grid | None":
-        arguments = self.atoms.select(self.arguments)
-        if not len(arguments) or pl.Float64 in arguments.dtypes:
-            return None
-        return _Grid.over(_codes(arguments))
-
-
-def _group_sizes(keys: pl.DataFrame) -> Array:
-    if keys.width == 1 and len(keys) and pl.Float64 not in keys.dtypes:
-        (codes,) = _codes(keys)
-        if 0 <= codes.min() <= codes.max() <= _CELLS_PER_ROW * len(codes):
-            return np.bincount(codes)
-    return keys.group_by(keys.columns).len()["len"].to_numpy()
-
-
-def _codes(frame: pl.DataFrame) -> list[Array]:
-    return [column.to_physical().cast(pl.Int64).to_numpy() for column in frame]
-
-
-class _Grid:
-    """Finds rows by position in place of by hash, several times faster than a join.
-
-    Each axis has a place for every constant in its column, and a last one for all others.
+    A target's value is 0 here, so that summing values gives a ground rule's constant part.
     """
 
-    def __init__(self, axes: list[tuple[int, Array]], codes: list[Array]) -> None:
-        self._axes = axes
-        self.rows = np.full(math.prod(int(places[-1]) + 1 for _, places in axes), -1, np.int32)
-        self.rows[self._cells(codes)] = np.arange(len(codes[0]), dtype=np.int32)
+    def __init__(self, atoms: Atoms, targets: Array, is_open: bool) -> None:
+        self.atoms, self.is_open = atoms, is_open
+        #: For each atom, its number as a target, or OBSERVED.
+        self.targets = targets
+        self._whole = Selection(None, {})
+        self._selections: dict[Pattern, Selection] = {}
 
-    @classmethod
-    def over(cls, codes: list[Array]) -> "_Grid | None":
-        """None if the rows are too sparse among the combinations of their constants."""
-        budget = min(_CELLS_PER_ROW * len(codes[0]) + 2**16, 2**31 - 1)
-        axes, cells = [], 1
-        for column in codes:
-            lowest, span = int(column.min()), int(column.max()) - int(column.min()) + 1
-            if span > budget:
-                return None
-            used = np.zeros(span + 1, bool)
-            used[column - lowest] = True
-            count = int(np.count_nonzero(used))
-            places = np.where(used, np.cumsum(used, dtype=np.int32) - 1, np.int32(count))
-            axes.append((lowest, places))
-            cells *= count + 1
-        return cls(axes, codes) if cells <= budget else None
+    def __len__(self) -> int:
+        return self.atoms.size
 
-    def find(self, codes: list[Array]) -> Array:
-        return self.rows.take(self._cells(codes))
+    def index(self, positions: tuple[int, ...] | None = None) -> Index:
+        """By the arguments at these rising positions. By default all, which gives atoms' rows."""
+        positions = tuple(range(len(self.atoms.columns))) if positions is None else positions
+        if positions not in self._whole.indexes:
+            columns = [self.atoms.columns[position] for position in positions]
+            self._whole.indexes[positions] = Index(columns, len(self))
+        return self._whole.indexes[positions]
 
-    def _cells(self, codes: list[Array]) -> Array:
-        cells = np.zeros(len(codes[0]), np.int32)
-        for column, (lowest, places) in zip(codes, self._axes, strict=True):
-            # As unsigned numbers, codes below the lowest are beyond the highest.
-            steps = (column - lowest).view(np.uint64)
-            np.minimum(steps, len(places) - 1, out=steps)
-            cells *= places[-1] + 1
-            cells += places.take(steps.view(np.int64))
-        return cells
+    def find(self, columns: Sequence[Array]) -> Array:
+        """The row of the atom with each row of arguments, or -1."""
+        return self.index().find(columns, len(columns[0]))
+
+    def target_rows(self) -> Array:
+        return np.flatnonzero(self.targets >= 0)
+
+    def select(self, pattern: Pattern) -> Selection:
+        if pattern not in self._selections:
+            rows = self._fitting(pattern)
+            is_whole = rows is None or len(rows) == len(self)
+            self._selections[pattern] = self._whole if is_whole else Selection(rows, {})
+        return self._selections[pattern]
+
+    @functools.cached_property
+    def padded(self) -> tuple[Array, Array]:
+        """The values and the targets, with a last item for the row -1 of `find`."""
+        return np.append(self.atoms.values, 0.0), np.append(self.targets, np.int32(UNLISTED))
+
+    @functools.cached_property
+    def observed_range(self) -> tuple[float, float]:
+        """The least and the greatest observation. Without any, the first is the greater."""
+        values = self.atoms.values[self.targets < 0] if self.is_open else self.atoms.values
+        return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
+
+    def _fitting(self, pattern: Pattern) -> Array | None:
+        rows, columns = None, self.atoms.columns
+        if pattern.constants:
+            index = self.index(tuple(position for position, _ in pattern.constants))
+            wanted = [np.full(1, code, np.int32) for _, code in pattern.constants]
+            rows = Partners(index, index.find(wanted, 1)).all()[1]
+        among = slice(None) if rows is None else rows
+        masks = [columns[one][among] == columns[other][among] for one, other in pattern.repeats]
+        if self.observed_range[0] <= pattern.above:
+            masks.append((self.atoms.values[among] > pattern.above) | (self.targets[among] >= 0))
+        if not masks:
+            return rows
+        kept = np.flatnonzero(functools.reduce(np.logical_and, masks))
+        return kept if rows is None else rows[kept]

@@ -4,64 +4,68 @@ import polars as pl
 
 from vertexadmm.extend import Array
 
-from ..data.relation import VALUE
+from ..data.database import Database
 from ..language.rules import Atom, Clause, Constant, Rule
-from .ground_rules import CONSTANT, factor_of
-from .substitutions import column_of, target_of, value_of
-from .summation import summands_of
+from .arithmetic import CONSTANT, factor_of
+from .ground_rules import Added
+from .rows import Rows, column_of, target_of, value_of
 
 _ESCAPED = {"\\": "\\\\", "'": "\\'", "\t": "\\t", "\n": "\\n", "\r": "\\r"}
 
 
-def ground_text(rule: Rule, rows: pl.DataFrame, relation: str, values: Array | None) -> pl.Series:
-    """One text for each row of named `GroundRules`. With `values`, each atom shows its own."""
-    body = rule.body
+def ground_text(
+    rule: Rule, database: Database, added: Added, chosen: Array, values: Array | None
+) -> pl.Series:
+    """A text for the `chosen` ground rules of a named piece. With `values`, atoms show theirs."""
+    assert added.piece.rows is not None
+    body, rows = rule.body, added.piece.rows.take(chosen)
     if isinstance(body, Clause):
-        atoms = [_atom(rows, atom, place, values) for place, atom in enumerate(body.atoms)]
+        atoms = [_atom(rows, a, place, database, values) for place, a in enumerate(body.atoms)]
         joined, looked_up = atoms[: len(body.joined)], atoms[len(body.joined) :]
         if not looked_up:
-            return rows.select(
-                pl.concat_str(["!" + a for a in joined], separator=" | ")
-            ).to_series()
+            return pl.select(pl.concat_str(["!" + a for a in joined], separator=" | ")).to_series()
         sides = pl.concat_str(joined, separator=" & "), pl.concat_str(looked_up, separator=" | ")
-        return rows.select(sides[0] + " -> " + sides[1]).to_series()
+        return pl.select(sides[0] + " -> " + sides[1]).to_series()
 
     sign = -1.0 if body.relation == ">=" else 1.0
     terms = []
     for place, atom in enumerate(body.atoms):
-        factor = sign * pl.col(factor_of(place))
-        size = pl.when(factor.abs() == 1).then(pl.lit("")).otherwise(_number(factor.abs()) + " * ")
-        lead = pl.when(factor < 0).then(pl.lit(" - ")).otherwise(pl.lit(" + ")) + size
+        factors = sign * rows[factor_of(place)]
         if not atom.summed:
-            terms.append(rows.select(lead + _atom(rows, atom, place, values)).to_series())
+            terms.append(_term(factors, _atom(rows, atom, place, database, values)))
             continue
-        lists = {column_of(name): summands_of(place, name) for name in atom.summed}
-        lists |= {value_of(place): summands_of(place, VALUE), target_of(place): target_of(place)}
-        kept = (*map(column_of, atom.variables), factor_of(place))
-        flat = rows.select(*kept, **lists).with_row_index().explode(list(lists))
-        flat = flat.drop_nulls(target_of(place))
-        texts = flat.select("index", text=lead + _atom(flat, atom, place, values))
-        sums = texts.group_by("index").agg(pl.col("text").str.join(""))
-        every = rows.with_row_index().join(sums, on="index", how="left", maintain_order="left")
-        terms.append(every["text"].fill_null(""))
+        summation = added.piece.sums[place]
+        owners, members = summation.partners(rows).all()
+        summands = _atom(summation.summands.take(members), atom, place, database, values)
+        texts = pl.DataFrame({"owner": owners, "text": _term(factors[owners], summands)})
+        sums = texts.group_by("owner").agg(pl.col("text").str.join(""))
+        terms.append(pl.repeat("", len(rows), eager=True).scatter(sums["owner"], sums["text"]))
     left = pl.concat_str(terms).str.replace(r"^ \+ ", "").str.replace("^ - ", "-")
-    return rows.select(left + f" {relation} " + _number(-sign * pl.col(CONSTANT))).to_series()
+    right = _number(pl.lit(pl.Series(-sign * rows[CONSTANT])))
+    return pl.select(left + f" {added.relation} " + right).to_series()
 
 
-def _atom(rows: pl.DataFrame, atom: Atom, place: int, values: Array | None) -> pl.Expr:
+def _term(factors: Array, atoms: pl.Expr) -> pl.Series:
+    factor = pl.lit(pl.Series(factors))
+    size = pl.when(factor.abs() == 1).then(pl.lit("")).otherwise(_number(factor.abs()) + " * ")
+    lead = pl.when(factor < 0).then(pl.lit(" - ")).otherwise(pl.lit(" + "))
+    return pl.select(lead + size + atoms).to_series()
+
+
+def _atom(rows: Rows, atom: Atom, place: int, database: Database, values: Array | None) -> pl.Expr:
     constants = [
-        pl.lit(term.text) if isinstance(term, Constant) else pl.col(column_of(term.name))
+        pl.repeat(term.text, len(rows), eager=True)
+        if isinstance(term, Constant)
+        else database.constants.decode(rows[column_of(term.name)], "text")
         for term in atom.arguments
     ]
-    quoted = [constant.cast(pl.String).str.replace_many(_ESCAPED) for constant in constants]
+    quoted = [pl.lit(constant).str.replace_many(_ESCAPED) for constant in constants]
     text = pl.lit(f"{atom.predicate}('") + pl.concat_str(quoted, separator="', '") + "')"
-    text = pl.lit(rows.with_columns(text=text)["text"])
     if values is None:
         return text
-    targets = rows[target_of(place)]
-    inferred = pl.Series(values).gather(targets.set(targets < 0, None))
-    value = pl.lit(inferred).fill_null(pl.col(value_of(place))).fill_null(0.0)
-    return text + "[" + _number(value.round(4)) + "]"
+    targets, shown = rows[target_of(place)], rows[value_of(place)].copy()
+    shown[targets >= 0] = values[targets[targets >= 0]]
+    return text + "[" + _number(pl.lit(pl.Series(shown)).round(4)) + "]"
 
 
 def _number(number: pl.Expr) -> pl.Expr:

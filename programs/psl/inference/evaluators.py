@@ -1,20 +1,19 @@
 """PSL's four evaluators: they compare inferred values with the truth."""
 
+import copy
 import logging
 import re
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from vertexadmm.extend import Array
 
 from ..data.database import Database
+from ..data.index import Index
 from ..data.options import CLOSE_TRUTH, INCLUDE_OBSERVED, PslOptions
-from ..data.relation import TARGET, VALUE
 
 _log = logging.getLogger("vertexadmm")
-TRUTH = "truth"
 _CATEGORIES = "categoricalevaluator.categoryindexes"
 _CLASSES = {"auc": "AUC", "categorical": "Categorical"}
 _LABELS = {"accuracy": "Accuracy", "precision": "Precision", "recall": "Recall"}
@@ -53,46 +52,73 @@ class Score(NamedTuple):
         return prefix + _LABELS.get(metric, metric.upper())
 
 
-def with_truth(database: Database, name: str, values: Array, options: PslOptions) -> pl.DataFrame:
-    """The atoms to be judged: their arguments, VALUE, TARGET, and TRUTH, which may be null."""
-    relation = database.relations[name]
-    atoms = relation.atoms if options[INCLUDE_OBSERVED] else relation.targets()
-    numbers = atoms[TARGET].to_numpy()
-    inferred = np.where(numbers < 0, atoms[VALUE].to_numpy(), np.append(values, 0.0)[numbers])
-    truth = database.truth(name).rename({VALUE: TRUTH})
-    atoms = atoms.with_columns(pl.Series(VALUE, inferred))
-    atoms = atoms.join(truth, on=relation.arguments, how="left", maintain_order="left")
-    return atoms.with_columns(pl.col(TRUTH).fill_null(0.0)) if options[CLOSE_TRUTH] else atoms
+class Comparison:
+    """A predicate's atoms that are judged, beside their truth."""
 
+    def __init__(self, database: Database, name: str, options: PslOptions) -> None:
+        relation, truth = database.relations[name], database.truth(name)
+        self._name, self._options = name, options
+        rows = np.arange(len(relation)) if options[INCLUDE_OBSERVED] else relation.target_rows()
+        #: The atoms, each one's number as a target, and its truth or NaN.
+        self.atoms, self.targets = relation.atoms.take(rows), relation.targets[rows]
+        truths = np.full(len(relation) + 1, np.nan)
+        truths[relation.find(truth.columns)] = truth.values
+        self.truths = truths[rows]
+        self._unmatched = truth.size - int(np.count_nonzero(~np.isnan(self.truths)))
+        self.true_count = int(np.count_nonzero(truth.values >= 1))
+        if options[CLOSE_TRUTH]:
+            self.truths = np.nan_to_num(self.truths)
+        #: The places of the atoms that have a truth.
+        self.judged = np.flatnonzero(~np.isnan(self.truths))
 
-def warn_of_unmatched(database: Database, name: str, evaluator: str, atoms: pl.DataFrame) -> None:
-    truth = database.truth(name)
-    if unmatched := len(truth.join(atoms, on=truth.columns[:-1], how="anti")):
-        fate = "count as missed if true" if evaluator == "categorical" else "are left out"
-        _log.warning("%s truth atoms of %s are not targets, and %s", unmatched, name, fate)
+    def warn_of_unmatched(self, evaluator: str) -> None:
+        if count := self._unmatched:
+            fate = "count as missed if true" if evaluator == "categorical" else "are left out"
+            _log.warning("%s truth atoms of %s are not targets, and %s", count, self._name, fate)
 
+    def check_options(self, evaluator: str) -> None:
+        """Score one atom, so that a bad option shows before the solve and not after it."""
+        sample, first = copy.copy(self), self.judged[:1]
+        sample.atoms, sample.truths = self.atoms.take(first), self.truths[first]
+        sample.targets = sample.judged = np.zeros(1, int)
+        sample.score(evaluator, np.zeros(1))
 
-def score(
-    database: Database, name: str, evaluator: str, atoms: pl.DataFrame, options: PslOptions
-) -> Score:
-    """`atoms` are those of `with_truth`, and at least one has a truth."""
-    judged = atoms.drop_nulls(TRUTH)
-    values, truth = judged[VALUE].to_numpy(), judged[TRUTH].to_numpy()
-    if evaluator == "continuous":
-        squared = np.mean((values - truth) ** 2)
-        metrics = {"mae": np.mean(abs(values - truth)), "mse": squared, "rmse": np.sqrt(squared)}
-    elif evaluator == "discrete":
-        threshold = options["discreteevaluator.threshold"]
-        metrics = _discrete(values >= threshold, truth >= threshold)
-    elif evaluator == "auc":
-        metrics = _areas(values, truth > options["aucevaluator.threshold"])
-    else:
-        true_count = int((database.truth(name)[VALUE] >= 1).sum())
-        metrics = {"accuracy": _share(_categories_found(atoms, options), true_count)}
-    option = f"{evaluator}evaluator.representative"
-    if (headline := options[option].lower()) not in metrics:
-        raise options.error(option, f"must be one of {', '.join(metrics).upper()}")
-    return Score(name, evaluator, {key: float(x) for key, x in metrics.items()}, headline)
+    def score(self, evaluator: str, inferred: Array) -> Score:
+        """`inferred` has the values of all targets. At least one atom must have a truth."""
+        options, every = self._options, self.atoms.values.copy()
+        every[self.targets >= 0] = inferred[self.targets[self.targets >= 0]]
+        values, truth = every[self.judged], self.truths[self.judged]
+        if evaluator == "continuous":
+            squared = np.mean((values - truth) ** 2)
+            metrics = {"mae": np.mean(abs(values - truth)), "mse": squared}
+            metrics["rmse"] = np.sqrt(squared)
+        elif evaluator == "discrete":
+            threshold = options["discreteevaluator.threshold"]
+            metrics = _discrete(values >= threshold, truth >= threshold)
+        elif evaluator == "auc":
+            metrics = _areas(values, truth > options["aucevaluator.threshold"])
+        else:
+            metrics = {"accuracy": _share(self._categories_found(every), self.true_count)}
+        option = f"{evaluator}evaluator.representative"
+        if (headline := options[option].lower()) not in metrics:
+            raise options.error(option, f"must be one of {', '.join(metrics).upper()}")
+        return Score(self._name, evaluator, {key: float(x) for key, x in metrics.items()}, headline)
+
+    def _categories_found(self, values: Array) -> float:
+        """Atoms that tie for the top share the credit, as a random choice would on average."""
+        columns, places = self.atoms.columns, self._options[_CATEGORIES].split(":")
+        if not all(
+            re.fullmatch(r"\s*-?[0-9]{1,2}\s*", p) and -len(columns) <= int(p) < len(columns)
+            for p in places
+        ):
+            raise self._options.error(_CATEGORIES, f"must be argument numbers below {len(columns)}")
+        categories = {int(place) % len(columns) for place in places}
+        entities = Index([c for p, c in enumerate(columns) if p not in categories], len(values))
+        tops = np.full(entities.count, -np.inf)
+        np.maximum.at(tops, entities.groups, values)
+        on_top = np.flatnonzero(values >= (tops - _TIE).take(entities.groups))
+        leaders = entities.groups[on_top]
+        return float((1 / np.bincount(leaders)[leaders[self.truths[on_top] >= 1]]).sum())
 
 
 def _share(part: float, whole: float) -> float:
@@ -124,7 +150,7 @@ def _areas(values: Array, positive: Array) -> dict[str, float]:
 
 def _curve(values: Array, positive: Array) -> tuple[Array, Array]:
     """Positives and negatives at or above each distinct value, falling; ties pass together."""
-    order = np.argsort(-values, kind="stable")
+    order = np.argsort(-values)
     ends = np.flatnonzero(np.append(np.diff(values[order]) != 0, True))
     hits = np.append(0, np.cumsum(positive[order])[ends])
     return hits, np.append(0, ends + 1) - hits
@@ -133,19 +159,3 @@ def _curve(values: Array, positive: Array) -> tuple[Array, Array]:
 def _area_under_precision(hits: Array, misses: Array) -> float:
     precision = np.append(1.0, hits[1:] / (hits + misses)[1:])
     return _share(float(np.trapezoid(precision, hits)), hits[-1])
-
-
-def _categories_found(atoms: pl.DataFrame, options: PslOptions) -> float:
-    """Atoms that tie for the top share the credit: what a random choice would score on average."""
-    arguments = [name for name in atoms.columns if name.isdigit()]
-    places = options[_CATEGORIES].split(":")
-    if not all(
-        re.fullmatch(r"\s*-?[0-9]{1,2}\s*", p) and -len(arguments) <= int(p) < len(arguments)
-        for p in places
-    ):
-        raise options.error(_CATEGORIES, f"must be argument numbers below {len(arguments)}")
-    categories = {arguments[int(place)] for place in places}
-    keys = [pl.col(name) for name in arguments if name not in categories] or [pl.lit(0)]
-    on_top = pl.col(VALUE) >= pl.col(VALUE).max() - _TIE
-    credits = atoms.select((on_top / on_top.sum()).over(keys), TRUTH).filter(pl.col(TRUTH) >= 1)
-    return float(credits[VALUE].to_numpy().sum())

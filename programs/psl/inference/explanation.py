@@ -10,19 +10,18 @@ import polars as pl
 
 from vertexadmm import InputError
 from vertexadmm.admm import HingeProblem, HingeTerms
-from vertexadmm.extend import Array, parse_fields, without_negative_zero
+from vertexadmm.extend import Array, memory_bytes, parse_fields, without_negative_zero
 
 from ..data.database import Database
 from ..data.project import suggestion
-from ..data.relation import TARGET, VALUE, atom_text
+from ..data.relation import atom_text
 from ..grounding.ground_rules import Grounder
 from ..grounding.ground_text import ground_text
 from ..language.grammar import NAME, STRING
 from ..language.parser import unquoted
-from ..language.rules import Linear, Rule
+from ..language.rules import Rule
 
 _ARGUMENT = re.compile(rf"\s*(?:(?P<quoted>{STRING})\s*|(?P<bare>[^,]*))(?:,|$)")
-_DUMP_BLOCK = 200_000
 
 
 class Target(NamedTuple):
@@ -70,15 +69,14 @@ def find_target(database: Database, text: str) -> Target:
     kinds = database.kinds[name]
     if len(constants) != len(kinds):
         raise InputError(f"cannot explain {text}: {name} has arity {len(kinds)}")
-    wanted = pl.DataFrame(
-        parse_fields(pl.Series(str(place), [constant]), kind).cast(database.dtypes[kind])
-        for place, (constant, kind) in enumerate(zip(constants, kinds, strict=True))
-    )
-    listed = wanted.join(database.relations[name].atoms, on=wanted.columns)
-    if not len(listed) or listed[TARGET][0] < 0:
-        what = f"is observed, at {listed[VALUE][0]:g}" if len(listed) else "is not a target"
+    relation, row = database.relations[name], -1
+    fields = [parse_fields(pl.Series([c]), kind) for c, kind in zip(constants, kinds, strict=True)]
+    if not any(field.has_nulls() for field in fields):
+        (row,) = relation.find(list(map(database.constants.encode, fields, kinds)))
+    if row < 0 or relation.targets[row] < 0:
+        what = f"is observed, at {relation.atoms.values[row]:g}" if row >= 0 else "is not a target"
         raise InputError(f"cannot explain {atom_text(name, constants)}: it {what}")
-    return Target(atom_text(name, wanted.row(0)), listed[TARGET][0])
+    return Target(atom_text(name, [field[0] for field in fields]), int(relation.targets[row]))
 
 
 class Grounding(NamedTuple):
@@ -135,15 +133,10 @@ class Grounding(NamedTuple):
         """Blocks of texts for these terms of a rule, given in rising order."""
         if not len(wanted):
             return
-        rule = self.rules[place]
-        ground = Grounder(rule, self.database, named=True, lenient=self.lenient).ground()
-        masks = ground.add_to(HingeProblem(self.database.target_count), rule)
-        assert ground.rows is not None
-        whole = rule.body.relation if isinstance(rule.body, Linear) else ""
-        for mask, relation in zip(masks, ["<=", ">="] if len(masks) > 1 else [whole], strict=True):
-            rows = np.flatnonzero(mask)
-            chosen = rows[wanted[wanted < len(rows)]]
-            wanted = wanted[wanted >= len(rows)] - len(rows)
-            for start in range(0, len(chosen), _DUMP_BLOCK):
-                block = ground.rows[chosen[start : start + _DUMP_BLOCK]]
-                yield ground_text(rule, block, relation, values)
+        rule, database = self.rules[place], self.database
+        grounder = Grounder(rule, database, memory_bytes(), self.lenient)
+        for added in grounder.additions(HingeProblem(database.target_count), named=True):
+            rows = np.flatnonzero(added.mask)
+            if count := int(wanted.searchsorted(len(rows))):
+                yield ground_text(rule, database, added, rows[wanted[:count]], values)
+            wanted = wanted[count:] - len(rows)

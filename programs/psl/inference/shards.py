@@ -1,10 +1,20 @@
 """`vertexadmm run psl` on a folder of shards, which factor_graph.py has described."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from vertexadmm.admm import Convergence
 from vertexadmm.extend import Invocation, Outcome, solve_shards
+
+from ..data.constants import Constants
+from .results import TargetTable, result_lines
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 def infer_from_shards(
@@ -21,10 +31,17 @@ def infer_from_shards(
         **invocation.settings,
     )
     if solved.tables:
-        from .ground_model import result_lines
-
         invocation.announce(None)
         for tables in solved.tables:
-            sys.stdout.writelines(result_lines(tables))
+            sys.stdout.writelines(_lines(tables))
     figures = {"targets": solved.variables, "ground_rules": solved.terms}
     return Outcome(solved.result, solved.load_seconds, solved.write_seconds, figures)
+
+
+def _lines(tables: dict[str, "pl.DataFrame"]) -> Iterator[str]:
+    constants = Constants()
+    for name, table in tables.items():
+        *arguments, values = table
+        columns = [constants.encode(column, "text") for column in arguments]
+        targets = TargetTable(columns, ["text"] * len(columns), np.arange(len(table)), constants)
+        yield from result_lines({name: targets}, values.to_numpy())

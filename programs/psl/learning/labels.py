@@ -7,8 +7,7 @@ from vertexadmm.extend import Array
 from ..data.database import Database
 from ..data.options import PslOptions
 from ..data.project import Config
-from ..data.relation import TARGET
-from ..inference.evaluators import TRUTH, with_truth
+from ..inference.evaluators import Comparison
 
 # A pair of values this far apart counts as fairly well ordered.
 _MARGIN = 0.1
@@ -21,12 +20,14 @@ class Labels:
 
     def __init__(self, database: Database) -> None:
         tables = [
-            with_truth(database, name, database.given_values(), PslOptions()).drop_nulls(TRUTH)
+            Comparison(database, name, PslOptions())
             for name, relation in database.relations.items()
             if relation.is_open
         ]
-        self.numbers = np.concatenate([np.empty(0, np.int32), *(t[TARGET] for t in tables)])
-        self._truths = np.concatenate([np.empty(0), *(t[TRUTH] for t in tables)])
+        self.numbers = np.concatenate(
+            [np.empty(0, np.int32), *(t.targets[t.judged] for t in tables)]
+        )
+        self._truths = np.concatenate([np.empty(0), *(t.truths[t.judged] for t in tables)])
 
     def errors(self, values: Array) -> Array:
         """The loss's slope in each labelled value, to scale. `values` are those of all targets."""
@@ -81,7 +82,7 @@ def labels_for(config: Config, database: Database) -> Labels:
     judged = [
         predicate
         for name, predicate in config.predicates.items()
-        if database.relations[name].is_open and len(database.truth(name))
+        if database.relations[name].is_open and database.truth(name).size
     ]
     if len(judged) == 1 and judged[0].evaluations:
         leading = max(judged[0].evaluations, key=lambda evaluation: evaluation.primary)

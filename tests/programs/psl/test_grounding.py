@@ -5,12 +5,16 @@ import operator
 
 import numpy as np
 import pytest
+from vertexadmm.programs.psl import threads
+from vertexadmm.programs.psl.data import index
 from vertexadmm.programs.psl.data.config import read_config
+from vertexadmm.programs.psl.grounding import joins, planning
 from vertexadmm.programs.psl.inference.ground_model import GroundModel
 
 from vertexadmm.admm.terms import EQUALITY, INEQUALITY, SQUARED_HINGE
 
-CONSTANTS = ["2", "9", "10", "31"]
+CONSTANTS = ["2", "9", "10", "3100000000"]  # the last is too long to be its own code
+HASHED = {"_CELLS_PER_ROW": 0, "_CELLS_IN_CACHE": 0}
 ARITIES = {"A": 1, "B": 2, "S": 1, "T": 2}  # S and T are open
 COMPARISONS = {"!=": operator.ne, "==": operator.eq, "%": operator.lt}
 
@@ -191,12 +195,14 @@ def our_total(model, point):
 @pytest.mark.parametrize("seed", range(84))
 def test_random_rules_ground_as_the_naive_way(seed, make_rule, write_model, monkeypatch):
     rng = np.random.default_rng(seed)
-    if seed % 5 == 0:  # the join that sparse predicates are looked up with
-        monkeypatch.setattr("vertexadmm.programs.psl.data.relation._Grid.over", lambda codes: None)
-    if seed % 7 < 3:  # the way that large joins take
-        monkeypatch.setattr("vertexadmm.programs.psl.grounding.joins._SMALL_ROWS", 0)
-        monkeypatch.setattr("vertexadmm.programs.psl.grounding.joins._SMALL_GROWTH", 0)
-        monkeypatch.setattr("vertexadmm.programs.psl.grounding.joins._SAMPLE_ROWS", 5)
+    for name, value in (HASHED if seed % 5 == 0 else {}).items():
+        monkeypatch.setattr(index, name, value)
+    if seed % 7 < 4:  # the way that large joins take
+        monkeypatch.setattr(planning, "_CHEAP_ROWS", 0)
+        monkeypatch.setattr(planning, "_SAMPLE_ROWS", 3)
+        monkeypatch.setattr(planning, "_WASTE", seed % 2)
+        monkeypatch.setattr(joins, "_PIECE_ROWS", 3)
+        monkeypatch.setattr(threads, "_LEAST_ROWS", 0)
     data, integer_ids = random_data(rng), seed % 2 == 1
     text, relation, ground, filters = make_rule(rng, data, integer_ids)
     form, weight, power = [("1.5: {}", 1.5, 1), ("3: {} ^2", 3, 2), ("{} .", 1, 1)][seed % 3]

@@ -21,16 +21,17 @@ EVERYONE = table(np.r_[0, SPOKES])
 
 
 @pytest.fixture
-def largest_step(monkeypatch):
-    sizes, step = [0], joins._Joiner._step
+def rows_made(monkeypatch):
+    """A function that gives the number of rows that all steps have made."""
+    sizes, paired = [0], joins.paired
 
-    def measured(self, rows, other):
-        sizes.append(int(joins._partners(rows, other).sum()))
-        assert sizes[-1] < 20 * N
-        return step(self, rows, other)
+    def measured(rows, other, pairs):
+        sizes.append(len(pairs[0]))
+        assert sum(sizes) < 20 * N
+        return paired(rows, other, pairs)
 
-    monkeypatch.setattr(joins._Joiner, "_step", measured)
-    return lambda: max(sizes)
+    monkeypatch.setattr(joins, "paired", measured)
+    return lambda: sum(sizes)
 
 
 def ground_rules(rule, **observations):
@@ -60,9 +61,8 @@ def ground_rules(rule, **observations):
         ("1: E(A, +B) / |B| <= T(A) {B: A != B}", {"E": STAR}, N + 1),
     ],
 )
-def test_a_hub_makes_no_step_quadratic(largest_step, rule, observations, count):
+def test_a_hub_makes_no_step_quadratic(rows_made, rule, observations, count):
     assert ground_rules(rule, **observations) == count
-    assert largest_step() > 0
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_a_hub_makes_no_step_quadratic(largest_step, rule, observations, count):
         ("1: T(+B) <= P(A)", N**2),
     ],
 )
-def test_a_rule_that_cannot_fit_is_refused_with_its_size(largest_step, rule, size):
+def test_a_rule_that_cannot_fit_is_refused_with_its_size(rows_made, rule, size):
     tables = {name: t for name, t in {"P": EVERYONE, "E": STAR}.items() if f"{name}(" in rule}
     with pytest.raises(InputError, match=r"GB of memory.* in rule \"1: ") as refusal:
         ground_rules(rule, **tables)

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from support import cli, slow
 from vertexadmm.programs.psl.data.config import read_config
-from vertexadmm.programs.psl.inference.ground_model import GroundModel, write_results
+from vertexadmm.programs.psl.inference.ground_model import GroundModel
+from vertexadmm.programs.psl.inference.results import write_results
 
 from vertexadmm.admm import solve
 
@@ -37,7 +38,7 @@ def test_a_case_reaches_its_optimum(shared, tmp_path, case, workers):
     demands = [(None, 5e-4, 1e-3)] + [(1e-7, 1e-5, 1e-5)] * (case in SQUARED)
     for tol, gap, violation in demands:
         solution = solve(model.problem, start=model.start, workers=workers, tol=tol)
-        write_results(tmp_path, model.tables(solution.values))
+        write_results(tmp_path, model.targets, solution.values)
         score = judge.score(judge.read_values(tmp_path))
         assert solution.status == "converged"
         assert score["objective"] == pytest.approx(optimum, rel=gap)

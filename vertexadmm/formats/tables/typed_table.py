@@ -21,10 +21,12 @@ from .fields import (
     spread,
     typed_column,
 )
+from .first_row import warn_of_header
 from .layout import Prior, detect_layout, is_number
 
 _log = logging.getLogger("vertexadmm")
 _VALUE_HEADING = re.compile(r"val|truth|score|weight|prob|label|rating|strength|conf", re.I)
+_TOP_ROWS = 20
 
 
 class _KnownColumns(Prior):
@@ -73,7 +75,8 @@ def read_table(path: Path, kinds: Sequence[Kind], required: int) -> pl.DataFrame
     text = Text(path, read_utf8(path))
     table = _read_plain(text, kinds, required)
     table = _read_any(text, kinds, required) if table is None else table
-    _question_first_row(table, path)
+    if len(table) and all(dtype == pl.String for dtype in table.dtypes[1:]):
+        warn_of_header(table.drop(LINE).head(_TOP_ROWS).rows(), path, table[LINE][0])
     return table
 
 
@@ -121,15 +124,3 @@ def _read_any(text: Text, kinds: Sequence[Kind], required: int) -> pl.DataFrame:
         advice = "if this line is a header, start it with '# '"
         raise InputError(f"{error.cause}; {advice}", path, line) from None
     return pl.DataFrame([table[LINE], *columns]).rechunk()
-
-
-def _question_first_row(table: pl.DataFrame, path: Path) -> None:
-    """Over columns of text, a header is a valid row. It is kept, as Java PSL keeps it."""
-    if len(table) < 3 or any(dtype != pl.String for dtype in table.dtypes[1:]):
-        return
-    line, *first = table.row(0)
-    # Ids such as 17 or p17 have digits, and headings seldom do.
-    has_digit = table.drop(LINE).head(20).select(pl.all().str.contains("[0-9]"))
-    if any(not column[0] and column[1:].all() for column in has_digit) or Prior().is_header(first):
-        advice = "if it is a header, start it with '# '"
-        _log.warning("%s:%d: %r is read as a row; %s", path, line, " ".join(first)[:80], advice)
