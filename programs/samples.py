@@ -103,6 +103,11 @@ def psl(folder: Path) -> Commands:
         json.dumps({"rules": rules, "predicates": predicates})
     )
     yield ["run", "psl", model, "--out", folder / "inferred"]
+    # So many names make the table of constants grow.
+    (folder / "names.txt").write_text("".join(f"name{k}\n" for k in range(1000)))
+    named = {"rules": ["1: !Named(A) ^2"], "predicates": {"Named/1": {"targets": ["names.txt"]}}}
+    (folder / "names.json").write_text(json.dumps(named))
+    yield ["run", "psl", folder / "names.json"]
     yield ["run", "psl", model, "--learn", "--infer", "--out", folder / "learned"]
 
 

@@ -36,6 +36,7 @@ from .language.rule_file import reweighted, rules_text
 from .language.rules import Rule
 from .learning import learner
 from .learning.labels import Labels, labels_for
+from .memory import return_free_memory
 
 if TYPE_CHECKING:
     from .inference.explanation import Explanation
@@ -196,6 +197,7 @@ class PslJob:
             targets = [find_target(database, text) for text in request.explain]
             names = Grounding(ground.rules, database, ground.lenient, terms, ground.bounds)
         database = None  # the observations take room that the solve can use
+        return_free_memory()
         self._figures |= {"targets": ground.problem.variables, "ground_rules": len(ground.problem)}
 
         invocation.announce(f"placing {len(ground.problem):,} ground rules on workers")

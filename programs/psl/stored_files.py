@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from vertexadmm import Checkpoints, InputError
+from vertexadmm import InputError
 
 Outcome = TypeVar("Outcome")
 _log = logging.getLogger("vertexadmm")
@@ -22,7 +22,7 @@ def in_either_order(run: Callable[[bool], Outcome], settings: Mapping[str, Any])
         if not _blames_a_stored_file(refusal, settings):
             raise
         first = refusal.with_traceback(None)  # which would keep the ground rules alive
-    if isinstance(checkpoints, Checkpoints):  # they count their runs, and this is the same run
+    if hasattr(checkpoints, "folder"):  # `Checkpoints` count their runs, and this is the same run
         vars(checkpoints).update(vars(unused))
     _log.info("%s does not fit; trying the ground rules in release 0.1.0's order", first.file)
     try:

@@ -9,7 +9,7 @@ from ..arrays import Array, take
 from ..errors import InputError
 from ..graph import Graph
 from ..graph.graph import check_offsets
-from ..limits import INDEX_LIMIT, MAX_HINGE_NUMBER
+from ..limits import INDEX_LIMIT, MAX_HINGE_NUMBER, memory_bytes
 from ..native.kernel import kernel, unsigned
 from .terms import INEQUALITY, KINDS, HingeTerms, KindName
 
@@ -17,6 +17,8 @@ from .terms import INEQUALITY, KINDS, HingeTerms, KindName
 SMALLEST = 1e-50
 # What is left when numbers cancel to within this is rounding.
 _ROUNDING = 1e-12
+# A problem of more entries than this is expected to grow much further.
+_FEW_ENTRIES = 1 << 14
 
 
 class HingeProblem:
@@ -96,9 +98,11 @@ class HingeProblem:
         ):
             raise InputError(f"variables must be integers below {self.variables}")
         if offsets is None:
-            offsets = np.arange(len(indices) + 1) * indices.shape[1]
-        bounds = np.ascontiguousarray(offsets, np.int64)
-        check_offsets(bounds, indices.size)
+            longest = indices.shape[1]
+            bounds = np.arange(len(indices) + 1, dtype=np.int32) * np.int32(longest)
+        else:
+            check_offsets(bounds := np.ascontiguousarray(offsets, np.int64), indices.size)
+            longest = np.diff(bounds).max(initial=0)
         rows = len(bounds) - 1
         factors = _numbers(coefficients, indices.shape, "coefficients", -MAX_HINGE_NUMBER)
         constants = _numbers(constants, (rows,), "constants", -MAX_HINGE_NUMBER)
@@ -112,11 +116,11 @@ class HingeProblem:
             np.full(1, KINDS[kind], np.uint8),
             weights,
             constants,
-            bounds.astype(np.int32),
+            bounds.astype(np.int32, copy=False),
             np.ascontiguousarray(indices, np.int32).ravel(),
             factors,
             False,
-            _room_to_look_up(bounds, self.variables),
+            np.zeros(self.variables if longest > 8 else 0, np.int32),
             mattering,
         )
         self._entries = int(self._terms.offsets[self._count])
@@ -144,13 +148,15 @@ class HingeProblem:
     def _make_room(self, count: int, entries: int) -> None:
         if max(count, entries) > INDEX_LIMIT:
             raise InputError(f"a problem holds at most {INDEX_LIMIT:,} coefficients")
+        lengths = self._lengths(count, entries)
+        if all(map(operator.le, lengths, map(len, self._terms))):
+            return
+        # Pages cost nothing until they are written, except under a limit on the address space.
+        affordable = memory_bytes() >> 8 if entries > _FEW_ENTRIES else 0
         arrays = []
-        for array, used, needed in zip(
-            self._terms, self.terms(), self._lengths(count, entries), strict=True
-        ):
+        for array, used, needed in zip(self._terms, self.terms(), lengths, strict=True):
             if len(array) < needed:
-                # Pages cost nothing until they are written.
-                array = np.empty(max(4 * needed, min(16 * needed, 1 << 24)), array.dtype)
+                array = np.empty(max(2 * needed, min(1024 * needed, affordable)), array.dtype)
                 array[: len(used)] = used
             arrays.append(array)
         self._terms = HingeTerms(*arrays)
@@ -176,8 +182,11 @@ def _room_to_look_up(offsets: Array, variables: int) -> Array:
 def _numbers(values: ArrayLike, shape: tuple[int, ...], name: str, lowest: float) -> Array:
     """Flatten, but leave a value or a row that repeats unrepeated: `_append` cycles through it."""
     array = np.asarray(values, float)
-    if array.size and not lowest <= array.min() <= array.max() <= MAX_HINGE_NUMBER:
+    extremes = (array.min(), array.max()) if array.size > 1 else array.ravel().tolist()
+    if not all(lowest <= extreme <= MAX_HINGE_NUMBER for extreme in extremes):
         raise InputError(f"{name} must lie between {lowest:g} and {MAX_HINGE_NUMBER:g}")
+    if array.shape in ((), shape, shape[-1:]):
+        return array.ravel()
     try:
         whole = np.broadcast_to(array, shape)
     except ValueError:

@@ -22,6 +22,7 @@ EXCEPTION_WORD, ENTRY_WORD, ARGUMENTS_WORD = 1, 2, 3
 
 # numba's convention: a status is returned, the result and any exception go through pointers.
 _PROTOTYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+_NO_BYTES = ctypes.c_char * 0
 _lock = threading.Lock()
 
 
@@ -40,12 +41,12 @@ class Call:
         """`keeps` is whatever else must stay alive, because the arguments hold its address."""
         if kinds_of(arguments) != code.kinds:
             raise TypeError(f"a kernel for {code.kinds} was given {kinds_of(arguments)}")
-        self._function = link(code)
+        self._function, entry = link(code)
         self._arguments = arguments, keeps
-        words = [0, 0, ctypes.cast(self._function, ctypes.c_void_p).value or 0]
+        words = [0, 0, entry]
         for argument in arguments:
             is_array = isinstance(argument, np.ndarray)
-            words += (argument.ctypes.data, len(argument)) if is_array else (argument, 0)  # type: ignore[union-attr,arg-type]
+            words += (_address(argument), len(argument)) if is_array else (argument, 0)  # type: ignore[arg-type]
         self._block = (ctypes.c_int64 * len(words))(*words)
         #: With this, another kernel can make the call.
         self.address = ctypes.addressof(self._block)
@@ -57,6 +58,13 @@ class Call:
             raise _raised(self._block[EXCEPTION_WORD])
         result: int = self._block[0]
         return result
+
+
+def _address(array: NDArray[Any]) -> int:
+    """The buffer protocol tells it in a quarter of the time that `array.ctypes` takes."""
+    if array.flags.writeable and array.dtype.kind in "biuf":
+        return ctypes.addressof(_NO_BYTES.from_buffer(array))
+    return array.ctypes.data
 
 
 class _Exception(ctypes.Structure):
@@ -133,14 +141,14 @@ def target_machine() -> Any:
     )
 
 
-def link(code: MachineCode) -> Any:
-    """The entry point of `code`, which is loaded on first use."""
+def link(code: MachineCode) -> tuple[Any, int]:
+    """The entry point of `code`, and its address. The code is loaded on first use."""
     with _lock:
-        return _link(code)[0]
+        return _link(code)[:2]
 
 
 @functools.cache
-def _link(code: MachineCode) -> tuple[Any, Any]:
+def _link(code: MachineCode) -> tuple[Any, int, Any]:
     import llvmlite.binding as llvm
 
     process = ctypes.CDLL(None)
@@ -153,4 +161,5 @@ def _link(code: MachineCode) -> tuple[Any, Any]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
     engine.finalize_object()
-    return _PROTOTYPE(engine.get_function_address(ENTRY)), engine
+    address = engine.get_function_address(ENTRY)
+    return _PROTOTYPE(address), address, engine

@@ -34,6 +34,7 @@ class Constants:
         self._slots = np.zeros(2 * len(self.starts), np.int64)
         self._count = np.zeros(1, np.int64)
         self._texts: list[str] = []
+        self._known: dict[str, int] = {}
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
@@ -60,10 +61,12 @@ class Constants:
         """`text` is a constant as result files have it."""
         if re.fullmatch(_NUMERAL, text):
             return int(text)
-        content = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
-        codes = np.full(1, -1, np.int32)
-        self.intern(content, codes, np.full(1, len(content), np.int32))
-        return int(codes[0])
+        if text not in self._known:
+            content = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
+            codes = np.full(1, -1, np.int32)
+            self.intern(content, codes, np.full(1, len(content), np.int32))
+            self._known[text] = int(codes[0])
+        return self._known[text]
 
     def text_of(self, code: int) -> str:
         return str(code) if code >= 0 else self.texts()[-1 - code]

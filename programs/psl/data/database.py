@@ -61,7 +61,7 @@ class Database:
         """The files are read only now: inference has no use for them."""
         if name not in self._truth:
             (listing,) = self._reader.read([(self._config.predicates[name], "truth")])
-            if listing.atoms.grouped().count < listing.atoms.size:
+            if listing.atoms.has_repeats():
                 raise self._reader.repeat_error(name, listing)
             self.set_truth(name, listing.atoms)
         return self._truth[name]
@@ -118,7 +118,7 @@ class Database:
         relations = {name: self._relation(name, *pair) for name, pair in pairs.items()}
 
         def check(name: str) -> None:
-            if relations[name].index().count < len(relations[name]):
+            if relations[name].atoms.has_repeats():
                 targets, observations = pairs[name]
                 both = targets.followed_by(observations)
                 raise self._reader.repeat_error(name, both, targets.atoms.size)

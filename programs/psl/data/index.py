@@ -14,6 +14,8 @@ from vertexadmm.extend import Array, kernel, unsigned
 # With so many cells a row, a table by position is no larger than a hash table. One that fits in
 # the processor's cache is the faster at several times that.
 _CELLS_PER_ROW, _CELLS_PER_ROW_IN_CACHE, _CELLS_IN_CACHE = 6, 32, 1 << 22
+# So many members of a group are copied whether it has them or not, which spares a hard branch.
+_FEW = 4
 
 
 class Index:
@@ -35,8 +37,9 @@ class Index:
 
     @functools.cached_property
     def lists(self) -> tuple[Array, Array]:
-        """Where each group starts among the rows sorted by group, and those rows."""
-        starts, members = np.zeros(self.count + 2, np.int32), np.empty_like(self.groups)
+        """Where each group starts among the rows sorted by group, and those rows, padded."""
+        starts = np.zeros(self.count + 2, np.int32)
+        members = np.zeros(len(self.groups) + _FEW, np.int32)
         _sort_into_groups(self.groups, starts, members)
         return starts[:-1], members
 
@@ -82,7 +85,7 @@ class Partners:
         rows, members = np.empty((2, min(stop, self.total) - first), np.int64)
         row = int(self._ends.searchsorted(first, "right")) if first else 0
         skipped = first - int(self._ends[row - 1]) if row else first
-        _list_pairs(row, skipped, self._groups, *self._index.lists, rows, members)
+        _list_pairs(row, skipped, self._groups, self.counts, *self._index.lists, rows, members)
         return rows, members
 
     def all(self) -> tuple[Array, Array]:
@@ -149,16 +152,28 @@ def _sort_into_groups(groups: Array, starts: Array, members: Array) -> None:
 
 @kernel
 def _list_pairs(
-    row: int, skipped: int, groups: Array, starts: Array, lists: Array, rows: Array, members: Array
+    row: int,
+    skipped: int,
+    groups: Array,
+    counts: Array,
+    starts: Array,
+    lists: Array,
+    rows: Array,
+    members: Array,
 ) -> None:
     pair = 0
     while pair < len(rows):
-        group = groups[unsigned(row)]
-        if group >= 0:
-            first = starts[unsigned(group)] + skipped
-            count = min(starts[unsigned(group + 1)] - first, len(rows) - pair)
-            for step in range(count):
-                rows[unsigned(pair + step)] = row
-                members[unsigned(pair + step)] = lists[unsigned(first + step)]
-            pair += count
-        row, skipped = row + 1, 0
+        first = starts[unsigned(max(groups[unsigned(row)], 0))] + skipped
+        count = counts[unsigned(row)] - skipped
+        if count <= _FEW <= len(rows) - pair:
+            _put_pairs(row, lists[unsigned(first) :], _FEW, pair, rows, members)
+        else:
+            _put_pairs(
+                row, lists[unsigned(first) :], min(count, len(rows) - pair), pair, rows, members
+            )
+        row, skipped, pair = row + 1, 0, pair + count
+
+
+def _put_pairs(row: int, own: Array, count: int, pair: int, rows: Array, members: Array) -> None:
+    for step in range(count):
+        rows[unsigned(pair + step)], members[unsigned(pair + step)] = row, own[step]

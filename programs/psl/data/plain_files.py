@@ -1,7 +1,7 @@
 """Read a file of atoms in one compiled pass, if it is as plain as most are.
 
-That is ASCII without spaces, a tab between fields, and values of at most 15 digits. Any other file
-is left to `read_table`, which also finds the words for what is wrong.
+That is ASCII without spaces, with a tab between fields. Any other file is left to `read_table`,
+which also finds the words for what is wrong.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,9 @@ _TAB, _NEWLINE, _MINUS, _POINT, _ZERO = b"\t\n-.0"
 # that by a power of ten rounds correctly (Clinger, 1990).
 _INTEGER_DIGITS, _VALUE_DIGITS = 18, 15
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(_VALUE_DIGITS + 1)])
+# Any other value is copied to a cell of this size, from which numpy reads it.
+_SPELLED_BYTES = 24
+_NUMBER_BYTES = tuple(b"0123456789.eE+-")
 _FIRST_LINE_BYTES = 1 << 16
 
 
@@ -56,8 +59,16 @@ def read_plain(path: Path, kinds: Sequence[Kind], constants: Constants) -> Atoms
     is_integer = np.array([kind == "integer" for kind in kinds])
     codes, lengths = (np.empty((len(kinds), rows), np.int32) for _ in range(2))
     values = np.empty(rows * (width - len(kinds)))
-    cells = (codes.ravel(), lengths.ravel(), values)
+    spelled = np.zeros(len(values), f"S{_SPELLED_BYTES}")
+    cells = (codes.ravel(), lengths.ravel(), values, spelled.view(np.uint8))
     if not _parse(text, rows, is_plain, is_integer, _POWERS_OF_TEN, *cells):
+        return None
+    is_spelled = np.isnan(values)
+    try:
+        values[is_spelled] = spelled[: np.count_nonzero(is_spelled)].astype(float)
+    except ValueError:
+        return None
+    if not 0 <= values.min(initial=0) <= values.max(initial=0) <= 1:
         return None
     for column, own_lengths in zip(codes, lengths, strict=True):
         if column.min() < 0:
@@ -75,9 +86,10 @@ def _parse(
     codes: Array,
     lengths: Array,
     values: Array,
+    spelled: Array,
 ) -> int:
     """Whether the text is plain. Codes and lengths are as `Constants.intern` takes them."""
-    place, arity = 0, len(is_integer)
+    place, arity, filled = 0, len(is_integer), 0
     for row in range(rows):
         for column in range(arity):
             start, cell = place, unsigned(column * rows + row)
@@ -98,18 +110,29 @@ def _parse(
                 codes[cell], lengths[cell] = -1 - start, place - start
             place += 1
         if len(values):
-            start, decimals = place, 0
-            number, place = _digits(text, place, 0)
-            digits = place - start
-            if text[unsigned(place)] == _POINT:
-                number, end = _digits(text, place + 1, number)
-                decimals, place = end - place - 1, end
-            if not 0 < digits <= _VALUE_DIGITS - decimals or text[unsigned(place)] != _NEWLINE:
+            value, end = _short_decimal(text, place, powers_of_ten)
+            if np.isnan(value):
+                end = place
+                while text[end] in _NUMBER_BYTES and end - place < _SPELLED_BYTES:
+                    spelled[filled + end - place] = text[end]
+                    end += 1
+                filled += _SPELLED_BYTES
+            if text[unsigned(end)] != _NEWLINE:
                 return False
-            values[row], place = number / powers_of_ten[decimals], place + 1
-            if values[row] > 1:
-                return False
+            values[row], place = value, end + 1
     return True
+
+
+def _short_decimal(text: Array, start: int, powers_of_ten: Array) -> tuple[float, int]:
+    """The value, and where it ends. NaN unless it is a few digits that end their line."""
+    number, end = _digits(text, start, 0)
+    digits, decimals = end - start, 0
+    if text[unsigned(end)] == _POINT:
+        number, end = _digits(text, end + 1, number)
+        decimals = end - start - digits - 1
+    if 0 < digits <= _VALUE_DIGITS - decimals and text[unsigned(end)] == _NEWLINE:
+        return number / powers_of_ten[decimals], end
+    return np.nan, end
 
 
 def _digits(text: Array, place: int, number: int) -> tuple[int, int]:

@@ -14,6 +14,8 @@ from .index import Index, Partners
 VALUE = "value"
 #: In place of a target's number.
 OBSERVED, UNLISTED = -1, -2
+# Above any code, so that no two pairs of codes make the same word.
+_MULTIPLIER = 2**32 + 0x1E3779B9
 
 
 def atom_text(predicate: str, constants: Sequence[object]) -> str:
@@ -40,7 +42,20 @@ class Atoms(NamedTuple):
         return Atoms(columns, np.concatenate([self.values, other.values]))
 
     def with_default(self, value: float) -> "Atoms":
-        return self._replace(values=np.where(np.isnan(self.values), value, self.values))
+        if not (missing := np.isnan(self.values)).any():
+            return self
+        return self._replace(values=np.where(missing, value, self.values))
+
+    def has_repeats(self) -> bool:
+        """Sorting a word for each atom is quicker than an index, which decides if two are equal."""
+        words = self.columns[0].astype(np.int64)
+        for column in self.columns[1:]:
+            words *= _MULTIPLIER
+            words += column
+        if (words[1:] > words[:-1]).all():
+            return False
+        words.sort()
+        return bool((words[1:] == words[:-1]).any()) and self.grouped().count < self.size
 
     def grouped(self) -> Index:
         """Equal atoms share a group."""

@@ -96,7 +96,8 @@ def _outer_and_inner(small: Table, large: Table) -> list[Table]:
     if len(large) > _SAMPLE_ROWS + _WASTE * len(small):
         partners = large.partners(small.rows)
         if _WASTE * partners.total < len(large):
-            large = large.narrowed(large.rows.take(np.unique(partners.all()[1])))
+            rows = np.sort(partners.all()[1])
+            large = large.narrowed(large.rows.take(rows[np.diff(rows, prepend=-1) > 0]))
     return [large, small]
 
 

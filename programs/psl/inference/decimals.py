@@ -43,8 +43,9 @@ def put_double(text: Array, end: int, bits: int, powers: Array) -> int:
         text[end], text[end + 1], text[end + 2] = _NAN if fraction else _INFINITY
         return end + 3
     digits, power = _shortest(fraction, exponent, powers) if exponent or fraction else (0, 0)
-    while digits and unsigned(digits) % 10 == 0:
-        digits, power = unsigned(digits) // 10, power + 1
+    for zeros, factor in ((16, 10**16), (8, 10**8), (4, 10**4), (2, 100), (1, 10)):
+        if digits and _divided(digits, 10)[0] == 0 and _divided(digits, factor)[0] == 0:
+            digits, power = _divided(digits, factor)[1], power + zeros
     count = _digit_count(digits)
     whole = count + power  # the digits before the point
     if not -5 < whole <= 16:
@@ -68,14 +69,25 @@ def _put_with_point(text: Array, end: int, number: int, count: int, whole: int) 
 
 
 def _put_digits(text: Array, end: int, number: int, count: int) -> int:
-    for place in range(end + count - 1, end - 1, -1):
-        text[unsigned(place)], number = _ZERO + unsigned(number) % 10, unsigned(number) // 10
+    """Two at a time, since each division waits for the one before."""
+    for place in range(end + count - 2, end - 1, -2):
+        pair, number = _divided(number, 100)
+        ones, tens = _divided(pair, 10)
+        text[unsigned(place)], text[unsigned(place + 1)] = _ZERO + tens, _ZERO + ones
+    if count & 1:
+        text[unsigned(end)] = _ZERO + number
     return end + count
+
+
+def _divided(number: int, divisor: int) -> tuple[int, int]:
+    """The remainder and the quotient, without the corrections that negative numbers need."""
+    quotient = int(np.int64(np.uint64(number) // np.uint64(divisor)))
+    return number - quotient * divisor, quotient
 
 
 def _digit_count(number: int) -> int:
     """`number` is below 10 ** 18."""
-    count, limit = 1, 10
+    count, limit = (15, 10**15) if number >= 10**14 else (1, 10)
     while number >= limit:
         count, limit = count + 1, 10 * limit
     return count
@@ -96,7 +108,7 @@ def _shortest(fraction: int, exponent: int, powers: Array) -> tuple[int, int]:
     upper = _scaled(high, low, (4 * significand + 2) << shift) - is_odd
 
     digits = middle >> 2
-    fewer = unsigned(digits) // 10
+    fewer = _divided(digits, 10)[1]
     if fewer and (lower <= 40 * fewer) != (40 * fewer + 40 <= upper):
         return fewer + (40 * fewer + 40 <= upper), tens + 1
     if (lower <= 4 * digits) != (4 * digits + 4 <= upper):

@@ -23,6 +23,7 @@ from ..grounding.clauses import MissingTargets
 from ..grounding.ground_rules import Grounder
 from ..grounding.pieces import bytes_needed
 from ..language.rules import Rule, Source
+from ..memory import keep_free_memory
 from .results import TargetTable, target_tables
 
 if TYPE_CHECKING:
@@ -83,6 +84,7 @@ class GroundModel:
     ) -> tuple[HingeProblem, list[int], list[tuple[Source, str]]]:
         problem, bounds, warnings = HingeProblem(database.target_count), [0], []
         memory = memory_bytes()
+        keep_free_memory()
         for rule in self.rules:
             room = memory - bytes_needed(problem.terms())
             (grounder := Grounder(rule, database, room, self.lenient)).add_to(problem)
@@ -112,4 +114,7 @@ def warn_of_unused(targets: Mapping[str, TargetTable], unused: Array, known: int
 
 def first_values(database: Database, unused: Array | bool) -> Array:
     given = database.given_values()
-    return np.where(np.isnan(given), np.where(unused, 1.0, 0.5), given)
+    is_missing = np.isnan(given)
+    given[is_missing] = 0.5
+    given[is_missing & unused] = 1.0
+    return given

@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from lark import Tree
-
 from ...limits import MAX_PSL_ATOMS, MAX_PSL_NUMBER, MIN_PSL_WEIGHT
 from .coefficients import Cardinality, Coefficient, combined, parts
-from .grammar import COMMENT, STRING, syntax_tree
+from .grammar import COMMENT, STRING, Node, Syntax, syntax_of
 from .rules import (
     Atom,
     Clause,
@@ -24,9 +22,8 @@ from .rules import (
     literals_in,
 )
 
-Node = Any  # a lark Tree or Token
 _ESCAPES = {"t": "\t", "n": "\n", "r": "\r"}
-_JUNCTIONS: dict[str, Any] = {"conjunction": "and", "disjunction": "or", "not_": "not"}
+_JUNCTIONS: dict[str, Any] = {"conjunction": "and", "disjunction": "or", "negation": "not"}
 
 
 class _Sum(NamedTuple):
@@ -46,11 +43,13 @@ class _Sum(NamedTuple):
 
 
 def parse_rule(source: Source) -> Rule:
-    atoms = len(re.findall(r"\w\s*\(", re.sub(f"{STRING}|{COMMENT}", "", source.text)))
-    if atoms > MAX_PSL_ATOMS:
-        raise source.error(f"{atoms:,} atoms are more than the limit of {MAX_PSL_ATOMS} in a rule")
+    if source.text.count("(") > MAX_PSL_ATOMS:
+        atoms = len(re.findall(r"\w\s*\(", re.sub(f"{STRING}|{COMMENT}", "", source.text)))
+        if atoms > MAX_PSL_ATOMS:
+            limit = f"the limit of {MAX_PSL_ATOMS} in a rule"
+            raise source.error(f"{atoms:,} atoms are more than {limit}")
     try:
-        return _Reader(source).rule(syntax_tree(source))
+        return _Reader(source).rule(syntax_of(source))
     except RecursionError:
         raise source.error("syntax error: it is nested too deeply") from None
 
@@ -59,31 +58,27 @@ def unquoted(text: str) -> str:
     return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), text[1:-1])
 
 
-def _kind(node: Node) -> str:
-    return str(node.data if isinstance(node, Tree) else node.type)
-
-
 class _Reader:
     def __init__(self, source: Source) -> None:
         self._source, self._error = source, source.error
 
-    def rule(self, tree: Node) -> Rule:
-        weight_text, formula, exponent, period, *filters = tree.children
-        if (weight_text is None) == (period is None):
+    def rule(self, syntax: Syntax) -> Rule:
+        weight_text, formula, exponent, period, filters = syntax
+        if bool(weight_text) == period:
             raise self._error(
                 "syntax error: a rule either starts with a weight (1.0: ...) or ends with a period"
             )
-        weight = None if weight_text is None else float(weight_text[:-1])
+        weight = float(weight_text[:-1]) if weight_text else None
         if weight is not None and weight < 0:
             raise self._error(f"the weight {weight:g} is negative")
         if weight and not MIN_PSL_WEIGHT <= weight <= MAX_PSL_NUMBER:
             raise self._error(
                 f"a weight is 0, or between {MIN_PSL_WEIGHT:g} and {MAX_PSL_NUMBER:g}"
             )
-        power = 1.0 if exponent is None else float(exponent[1:])
+        power = float(exponent[1:]) if exponent else 1.0
         if power not in (1, 2) or (exponent and period):
             raise self._error("syntax error: only a weighted rule has an exponent, ^1 or ^2")
-        is_arithmetic = _kind(formula) == "relation" and formula.children[1].type == "RELATION"
+        is_arithmetic = formula.kind == "relation" and formula.children[1].kind == "RELATION"
         if filters and not is_arithmetic:
             raise self._error("a filter belongs to an arithmetic rule with a summation variable")
         body = self._linear(formula, filters) if is_arithmetic else self._clause(formula)
@@ -91,8 +86,8 @@ class _Reader:
 
     def _clause(self, formula: Node) -> Clause:
         literals: list[tuple[Atom | Condition, bool]]
-        if _kind(formula) in ("implies", "implied_by"):
-            body, head = formula.children[:: 1 if _kind(formula) == "implies" else -1]
+        if formula.kind in ("implies", "implied_by"):
+            body, head = formula.children[:: 1 if formula.kind == "implies" else -1]
             literals = [(item, not plain) for item, plain in self._literals(body, "conjunction")]
             literals += self._literals(head, "disjunction")
         else:
@@ -120,14 +115,14 @@ class _Reader:
 
     def _literals(self, node: Node, joint: str) -> Iterator[tuple[Atom | Condition, bool]]:
         """Each atom or comparison, and whether it is plain (not negated)."""
-        if _kind(node) == joint:
+        if node.kind == joint:
             for child in node.children:
                 yield from self._literals(child, joint)
             return
         plain = True
-        while _kind(node) == "not_":
+        while node.kind == "negation":
             plain, node = not plain, node.children[0]
-        literal = self._atom(node) if _kind(node) == "atom" else self._condition(node)
+        literal = self._atom(node) if node.kind == "atom" else self._condition(node)
         if literal is None:
             raise self._error(
                 "syntax error: a logical rule is atoms joined by &, implying atoms joined by |, "
@@ -135,18 +130,16 @@ class _Reader:
             )
         yield literal, plain
 
-    def _linear(self, formula: Node, filters: list[Node]) -> Linear:
+    def _linear(self, formula: Node, filters: list[tuple[str, Node]]) -> Linear:
         left, relation, right = formula.children
         total = self._sum(left).plus(self._sum(right).times(-1.0))
-        total = total.times(-1.0 if relation == ">=" else 1.0)
+        total = total.times(-1.0 if relation.text == ">=" else 1.0)
         coefficients = (total.constant, *(coefficient for coefficient, _ in total.terms))
         pieces = [piece for coefficient in coefficients for piece in parts(coefficient)]
         if not all(abs(piece) <= MAX_PSL_NUMBER for piece in pieces if isinstance(piece, float)):
             raise self._error(f"a coefficient is larger than {MAX_PSL_NUMBER:g}")
-        formulas = tuple(
-            (str(node.children[0]), self._filter(node.children[1])) for node in filters
-        )
-        linear = Linear(total.terms, total.constant, str(relation), total.conditions, formulas)
+        formulas = tuple((name, self._filter(node)) for name, node in filters)
+        linear = Linear(total.terms, total.constant, relation.text, total.conditions, formulas)
         if not linear.terms:
             raise self._error("syntax error: an arithmetic rule needs an atom")
         summed = [name for atom in linear.atoms for name in atom.summed]
@@ -167,37 +160,37 @@ class _Reader:
         return linear
 
     def _filter(self, node: Node) -> Formula:
-        if operator := _JUNCTIONS.get(_kind(node)):
+        if operator := _JUNCTIONS.get(node.kind):
             return Junction(operator, tuple(map(self._filter, node.children)))
-        literal = self._atom(node) if _kind(node) == "atom" else self._condition(node)
+        literal = self._atom(node) if node.kind == "atom" else self._condition(node)
         if literal is None or (isinstance(literal, Atom) and literal.summed):
             raise self._error("a filter is atoms (without +) and comparisons, joined by !, & and |")
         return literal
 
     def _sum(self, node: Node) -> _Sum:
-        kind = _kind(node)
+        kind = node.kind
         if condition := self._condition(node):
             return _Sum(conditions=(condition,))
         if kind == "NUMBER":
-            return _Sum(float(node))
+            return _Sum(float(node.text))
         if kind == "atom":
             return _Sum(terms=((1.0, self._atom(node)),))
         if kind == "minus":
-            return self._sum(node.children[1]).times(-1.0)
+            return self._sum(node.children[0]).times(-1.0)
         if kind == "CARDINALITY":
-            return _Sum(Cardinality(node[1:-1].strip()))
+            return _Sum(Cardinality(node.text[1:-1].strip()))
         if kind == "extreme":
             left, right = map(self._sum, node.children[1:])
             if left.terms or left.conditions or right.terms or right.conditions:
                 raise self._error("@Min and @Max compare two coefficients, not atoms")
-            return _Sum(combined(node.children[0][-3:].lower(), left.constant, right.constant))
+            return _Sum(combined(node.children[0].text[-3:].lower(), left.constant, right.constant))
         if kind not in ("sum", "product"):
             raise self._error("syntax error: an arithmetic rule compares sums of atoms and numbers")
         total = self._sum(node.children[0])
         operator = "*"
         for child in node.children[1:]:
-            if _kind(child) in ("PLUS", "MINUS", "TIMES", "OVER"):
-                operator = child
+            if child.kind in ("PLUS", "MINUS", "TIMES", "OVER"):
+                operator = child.text
             else:  # an atom straight after a coefficient is multiplied by it
                 total, operator = self._combine(total, operator, self._sum(child)), "*"
         return total
@@ -211,13 +204,13 @@ class _Reader:
             raise self._error("syntax error: an atom can be multiplied or divided only by a number")
         if operator == "/" and right.constant in (0.0, float("inf"), -float("inf")):
             raise self._error(f"division by {right.constant}".removesuffix(".0"))
-        return left.times(right.constant, str(operator))
+        return left.times(right.constant, operator)
 
     def _condition(self, node: Node) -> Condition | None:
-        if _kind(node) not in ("relation", "sum") or len(node.children) != 3:
+        if node.kind not in ("relation", "sum") or len(node.children) != 3:
             return None
-        left, operator, right = node.children
-        kinds = {_kind(left), _kind(right)}
+        left, (_, operator, _), right = node.children
+        kinds = {left.kind, right.kind}
         if not kinds <= {"NAME", "STRING", "NUMBER"} or kinds == {"NUMBER"}:
             return None
         if operator not in ("==", "!=", "~=", "-", "%", "^"):
@@ -229,16 +222,16 @@ class _Reader:
 
     def _atom(self, node: Node) -> Atom:
         name, *arguments = node.children
-        return Atom(name.upper(), tuple(map(self._term, arguments)))
+        return Atom(name.text.upper(), tuple(map(self._term, arguments)))
 
     def _term(self, node: Node) -> Term:
-        if _kind(node) == "summed":
-            return Variable(str(node.children[1]), summed=True)
-        if _kind(node) == "NUMBER":
-            raise self._error(f"syntax error: constants are quoted, so write '{node}'")
-        if _kind(node) == "NAME":
-            return Variable(str(node))
-        return Constant(unquoted(node))
+        if node.kind == "summed":
+            return Variable(node.children[0].text, summed=True)
+        if node.kind == "NUMBER":
+            raise self._error(f"syntax error: constants are quoted, so write '{node.text}'")
+        if node.kind == "NAME":
+            return Variable(node.text)
+        return Constant(unquoted(node.text))
 
     def _check_bound(
         self, binders: tuple[Atom, ...], users: list[Atom | Condition], where: str

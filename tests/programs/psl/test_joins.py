@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 import pytest
-from vertexadmm.programs.psl import Model
+from vertexadmm.programs.psl import Model, model, threads
 from vertexadmm.programs.psl.grounding import joins
 
 from vertexadmm import InputError
@@ -35,8 +35,11 @@ def rows_made(monkeypatch):
 
 
 def ground_rules(rule, **observations):
-    model = Model([rule], observations, {"T": EVERYONE})
-    return len(model._weighing(np.ones(1, bool)).terms.kinds)
+    return len(terms_of(Model([rule], observations, {"T": EVERYONE})).kinds)
+
+
+def terms_of(one_rule):
+    return one_rule._weighing(np.ones(1, bool)).terms
 
 
 @pytest.mark.parametrize(
@@ -80,3 +83,54 @@ def test_a_rule_that_cannot_fit_is_refused_with_its_size(rows_made, rule, size):
         ground_rules(rule, **tables)
     estimate = float(refusal.value.cause.split()[3].replace(",", ""))
     assert size / 3 < estimate < size * 3  # it comes from samples
+
+
+def test_work_without_end_is_refused_even_if_it_needs_no_memory(monkeypatch):
+    monkeypatch.setattr(joins, "MAX_PSL_SUBSTITUTIONS", 1e8)
+    with pytest.raises(InputError, match=r"about [0-9,]{11,} substitutions; add an atom"):
+        ground_rules("1: P(A) & P(B) & (A % B) & (B % A) -> T(A)", P=EVERYONE)
+
+
+def test_a_result_that_outgrows_the_memory_is_refused_on_the_way(monkeypatch):
+    monkeypatch.setattr(model, "memory_bytes", lambda: 100 * N)
+    with pytest.raises(InputError, match=r"30,001 substitutions and 0.0 GB of memory"):
+        ground_rules("1: P(A) -> T(A)", P=EVERYONE)
+
+
+def recommender(users=60, films=400):
+    """A model whose rule has a cycle, and how many ground rules it has."""
+    rng = np.random.default_rng(0)
+    seen, genres = rng.random((users, films)) < 0.1, rng.random((films, 3)) < 0.6
+    rule = "1: Likes(U, A) & Genre(A, G) & Genre(B, G) & (A != B) & Seen(U, B) -> Likes(U, B)"
+    observations = {"Seen": table(*np.nonzero(seen)), "Genre": table(*np.nonzero(genres))}
+    in_common = genres.astype(int) @ genres.T * (1 - np.eye(films, dtype=int))
+    count = np.einsum("ua,ab,ub", seen, in_common, seen)
+    return Model([rule], observations, {"Likes": observations["Seen"]}), count
+
+
+def test_the_order_follows_the_fan_out_and_not_the_size_of_the_tables(rows_made):
+    """Genre is the smallest table, and going through it twice would make 700,000 rows."""
+    films, count = recommender()
+    assert len(terms_of(films).kinds) == count
+    assert count < rows_made() < 3 * count
+
+
+def test_a_rule_with_a_constant_costs_its_ground_rules_and_not_its_largest_table(monkeypatch):
+    probed, partners = [], joins.Table.partners
+
+    def measured(self, rows):
+        probed.append(len(rows))
+        return partners(self, rows)
+
+    monkeypatch.setattr(joins.Table, "partners", measured)
+    assert ground_rules("1: E('1', B) & P(B) -> T(B)", E=STAR, P=EVERYONE) == 2
+    assert 0 < sum(probed) < 10
+
+
+def test_the_order_of_ground_rules_does_not_depend_on_the_threads(monkeypatch):
+    monkeypatch.setattr(joins, "_PIECE_ROWS", 1000)
+    found = []
+    for count in (1, 5):
+        monkeypatch.setattr(threads, "usable_threads", lambda count=count: count)
+        found.append(terms_of(recommender()[0]))
+    assert all(map(np.array_equal, *found))
