@@ -35,9 +35,11 @@ bench: $(VENV)/.bench
 clean:
 	rm -rf $(VENV) build dist *.egg-info
 
+# pip compiles no bytecode for an editable install, and Python may be set to keep none.
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q vertexadmm partition programs
 	touch $@
 
 $(VENV)/.test $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: $(VENV)/.core

@@ -6,7 +6,7 @@ import ctypes
 import numpy as np
 
 # About the memory that a thread needs for one piece of a join.
-_PIECE_BYTES = 1 << 23
+_PIECE_BYTES = 1 << 24
 
 
 def keep_free_memory() -> None:

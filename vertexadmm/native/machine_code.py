@@ -63,7 +63,7 @@ class Call:
 def _address(array: NDArray[Any]) -> int:
     """The buffer protocol tells it in a quarter of the time that `array.ctypes` takes."""
     if array.flags.writeable and array.dtype.kind in "biuf":
-        return ctypes.addressof(_NO_BYTES.from_buffer(array))
+        return ctypes.addressof(_NO_BYTES.from_buffer(array))  # type: ignore[arg-type]
     return array.ctypes.data
 
 

@@ -23,7 +23,7 @@ from .tables import Filter, Table, paired
 Outcome = TypeVar("Outcome")
 
 # Large enough to hide the cost of calling numpy, and small enough to stay in the cache.
-_PIECE_ROWS = 1 << 17
+_PIECE_ROWS = 1 << 16
 # A thread takes about so many pieces' work at a time.
 _PIECES_PER_TASK = 4
 

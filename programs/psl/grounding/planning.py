@@ -1,8 +1,8 @@
 """Choose the order in which a join binds its variables.
 
-If the largest groups of the tables show that a simple order is cheap, that one is taken. Otherwise
-a beam search runs the orders on samples, filters included, and takes the one that makes the fewest
-rows.
+A simple order is taken if it is cheap, as the tables' largest groups or else a sample show.
+Otherwise a beam search runs orders on samples, filters included, and takes the one that makes the
+fewest rows.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,9 +16,9 @@ from .rows import Rows
 from .tables import Filter, Table, paired, reduced
 
 # A join of at most so many rows is quicker to run than to plan.
-_CHEAP_ROWS = 1 << 17
+_CHEAP_ROWS = 1 << 19
 _SAMPLE_ROWS = 1 << 11
-# From so much work on, a rule may be refused, and it repays larger samples.
+# From so much work on, a rule may be refused, and it repays a larger sample.
 _COSTLY_ROWS, _LARGE_SAMPLE_ROWS = 1 << 27, 1 << 17
 # The search keeps this many orders, shared out over the rule's atoms.
 _BEAM_TIMES_ATOMS = 40
@@ -75,15 +75,15 @@ def planned(tables: Sequence[Table], filters: Sequence[Filter]) -> Plan:
     if len(tables) == 2:
         tables = _outer_and_inner(*tables)
     plan = _simple(tables, filters)
-    if plan.work <= _CHEAP_ROWS or len(plan.steps) == 1:
+    if plan.work <= _CHEAP_ROWS or len(tables) == 1:
         return plan
-    plan = _searched(tables, filters, _SAMPLE_ROWS)
-    if len(tables) > 2 and plan.work > _WASTE * (sum(map(len, tables)) + plan.rows):
-        tables = sorted(reduced(tables), key=len)
-        plan = _searched(tables, filters, _SAMPLE_ROWS)
-    if plan.work > _COSTLY_ROWS:
-        return _searched(tables, filters, _LARGE_SAMPLE_ROWS)
-    return plan
+    if (plan := _sampled(plan, tables, filters, _SAMPLE_ROWS)).work <= _CHEAP_ROWS:
+        return plan
+    if len(tables) > 2:
+        plan = _searched(tables, filters)
+        if plan.work > _WASTE * (sum(map(len, tables)) + plan.rows):
+            plan = _searched(tables := sorted(reduced(tables), key=len), filters)
+    return _sampled(plan, tables, filters, _LARGE_SAMPLE_ROWS) if plan.work > _COSTLY_ROWS else plan
 
 
 def _outer_and_inner(small: Table, large: Table) -> list[Table]:
@@ -101,9 +101,13 @@ def _outer_and_inner(small: Table, large: Table) -> list[Table]:
     return [large, small]
 
 
+def _unstarted(tables: Sequence[Table], filters: Sequence[Filter]) -> Plan:
+    return Plan((), frozenset(), tuple(tables), tuple(filters), sample=Rows(1))
+
+
 def _simple(tables: Sequence[Table], filters: Sequence[Filter]) -> Plan:
     """From the first table on, always to that whose largest group is the smallest."""
-    plan = Plan((), frozenset(), tuple(tables), tuple(filters)).then(tables[0])
+    plan = _unstarted(tables, filters).then(tables[0])
     rows = work = float(len(tables[0]))
     while plan.waiting:
         growths = {t: t.index(t.shared(plan.columns)).largest for t in plan.candidates()}
@@ -113,11 +117,16 @@ def _simple(tables: Sequence[Table], filters: Sequence[Filter]) -> Plan:
     return plan._replace(rows=rows, work=work)
 
 
-def _searched(tables: Sequence[Table], filters: Sequence[Filter], draws: int) -> Plan:
-    empty = Plan((), frozenset(), tuple(tables), tuple(filters), sample=Rows(1))
-    beam = [
-        _measured(empty, table, draws) for table in (tables[:1] if len(tables) == 2 else tables)
-    ]
+def _sampled(plan: Plan, tables: Sequence[Table], filters: Sequence[Filter], draws: int) -> Plan:
+    """The same order, with sizes from samples of `draws` rows."""
+    sampled = _unstarted(tables, filters)
+    for step in plan.steps:
+        sampled = _measured(sampled, step.tables[0], draws)
+    return sampled
+
+
+def _searched(tables: Sequence[Table], filters: Sequence[Filter]) -> Plan:
+    beam = [_measured(_unstarted(tables, filters), table, _SAMPLE_ROWS) for table in tables]
     width, best = max(_BEAM_TIMES_ATOMS // len(tables), 1), None
     while beam:
         cheapest: dict[frozenset[str], Plan] = {}
@@ -128,7 +137,9 @@ def _searched(tables: Sequence[Table], filters: Sequence[Filter], draws: int) ->
             elif plan.waiting:
                 cheapest.setdefault(plan.columns, plan)
         promising = [plan for plan in cheapest.values() if best is None or plan.work < best.work]
-        beam = [_measured(plan, t, draws) for plan in promising[:width] for t in _different(plan)]
+        beam = [
+            _measured(plan, t, _SAMPLE_ROWS) for plan in promising[:width] for t in _different(plan)
+        ]
     assert best
     return best
 

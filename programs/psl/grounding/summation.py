@@ -48,7 +48,8 @@ class Summation:
     def with_filtered_sums(self, rows: Rows) -> Rows:
         """Add each one's sum to all the substitutions of the rule."""
         keys = sorted({*self._keys, *(k for name in self._filters for k in self._used(name))})
-        tables = [Table(rows.only(keys).take(rows.grouped(keys).first_rows())), self._listed]
+        bindings = rows.only(keys).take(rows.grouped(keys).first_rows())
+        tables = [Table(bindings), Table(self._listed.rows)]
         filters = [self._as_filter(name) for name in self._filters]
         # A filter that ties its variable to the bindings goes first: it spares a cross product.
         tied = [name for name in self._filters if _untied(self._filters[name], name) is False]
