@@ -16,6 +16,8 @@ from .joins import TooLarge
 from .pieces import Piece
 from .substitutions import Matcher
 
+_COUNTLESS = 1e18
+
 
 class Added(NamedTuple):
     """Ground rules that were given to a problem."""
@@ -77,7 +79,9 @@ class Grounder:
                 yield piece
         except TooLarge as size:
             cause = f"grounding needs about {size.rows:,.0f} substitutions"
-            if size.needed_bytes:
+            if size.rows > _COUNTLESS:
+                cause = f"grounding needs over {_COUNTLESS:g} substitutions"
+            elif size.needed_bytes:
                 cause += (
                     f" and {size.needed_bytes / 1e9:,.1f} GB of memory, where "
                     f"{max(matcher.room, 0) / 1e9:,.1f} GB are left"

@@ -24,8 +24,8 @@ Outcome = TypeVar("Outcome")
 
 # Large enough to hide the cost of calling numpy, and small enough to stay in the cache.
 _PIECE_ROWS = 1 << 16
-# A thread takes about so many pieces' work at a time.
-_PIECES_PER_TASK = 4
+# A thread takes about so many pieces through each step at a time.
+_PIECES_PER_TASK = 2
 
 
 class TooLarge(Exception):
@@ -56,7 +56,7 @@ class Join:
         """`function` of each piece of the result, which is called in the threads."""
         plan = self._plan
         ((table,), filters), *steps = plan.steps
-        share = _PIECES_PER_TASK * _PIECE_ROWS / max(plan.work, 1)
+        share = _PIECES_PER_TASK * _PIECE_ROWS * len(plan.steps) / max(plan.work, 1)
         length = min(int(share * len(table)) + 1, _PIECE_ROWS)
 
         def task(first: int) -> list[Outcome]:

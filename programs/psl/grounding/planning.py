@@ -5,7 +5,7 @@ Otherwise a beam search runs orders on samples, filters included, and takes the 
 fewest rows.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ _CHEAP_ROWS = 1 << 19
 _SAMPLE_ROWS = 1 << 11
 # From so much work on, a rule may be refused, and it repays a larger sample.
 _COSTLY_ROWS, _LARGE_SAMPLE_ROWS = 1 << 27, 1 << 17
-# The search keeps this many orders, shared out over the rule's atoms.
+# The search keeps this many orders, and tries this many steps from each, divided by the atoms.
 _BEAM_TIMES_ATOMS = 40
 # Semi-joins are tried if an order makes this many times the rows of its tables and its result.
 _WASTE = 16
@@ -126,8 +126,8 @@ def _sampled(plan: Plan, tables: Sequence[Table], filters: Sequence[Filter], dra
 
 
 def _searched(tables: Sequence[Table], filters: Sequence[Filter]) -> Plan:
-    beam = [_measured(_unstarted(tables, filters), table, _SAMPLE_ROWS) for table in tables]
-    width, best = max(_BEAM_TIMES_ATOMS // len(tables), 1), None
+    beam, best = [_unstarted(tables, filters)], None
+    width = max(_BEAM_TIMES_ATOMS // len(tables), 1)
     while beam:
         cheapest: dict[frozenset[str], Plan] = {}
         # Each row of a step is work for the next one too.
@@ -138,15 +138,24 @@ def _searched(tables: Sequence[Table], filters: Sequence[Filter]) -> Plan:
                 cheapest.setdefault(plan.columns, plan)
         promising = [plan for plan in cheapest.values() if best is None or plan.work < best.work]
         beam = [
-            _measured(plan, t, _SAMPLE_ROWS) for plan in promising[:width] for t in _different(plan)
+            _measured(plan, t, _SAMPLE_ROWS)
+            for plan in promising[:width]
+            for t in _choices(plan)[:width]
         ]
     assert best
     return best
 
 
-def _different(plan: Plan) -> Iterator[Table]:
-    """One candidate for each set of variables that can be bound next."""
-    yield from {t.variables - plan.columns: t for t in plan.candidates()}.values()
+def _choices(plan: Plan) -> list[Table]:
+    """The tables to go on with, least fan-out first. Of rivals, one stands for all."""
+    tables = sorted(plan.candidates(), key=lambda table: _mean_fan_out(table, plan))
+    firsts = {table.variables - plan.columns: table for table in reversed(tables)}
+    return [t for t in tables if not plan.steps or firsts[t.variables - plan.columns] is t]
+
+
+def _mean_fan_out(table: Table, plan: Plan) -> float:
+    shared = table.shared(plan.columns)
+    return len(table) / (max(table.index(shared).count, 1) if shared else 1)
 
 
 def _measured(plan: Plan, table: Table, draws: int) -> Plan:
@@ -155,8 +164,7 @@ def _measured(plan: Plan, table: Table, draws: int) -> Plan:
     longer, rows = plan.then(table), plan.sample
     tables, filters = longer.steps[-1]
     if not len(rows):  # a few rows may have escaped the sample
-        growth = min(len(t) / max(t.index(t.shared(plan.columns)).count, 1) for t in tables)
-        size = plan.rows * growth
+        size = plan.rows * min(_mean_fan_out(own, plan) for own in tables)
         return longer._replace(rows=size, work=plan.work + plan.rows + size, sample=rows)
 
     if plan.steps:
@@ -194,4 +202,4 @@ def _drawn(total: int, count: int) -> Array:
     """About `count` numbers below `total`, spread by the golden ratio, which follows no period."""
     if total <= count:
         return np.arange(total)
-    return (np.arange(1, count + 1) * 0.6180339887498949 % 1 * total).astype(np.int64)
+    return np.sort((np.arange(1, count + 1) * 0.6180339887498949 % 1 * total).astype(np.int64))

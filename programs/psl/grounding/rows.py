@@ -12,8 +12,10 @@ from vertexadmm.extend import Array
 
 from ..data.index import Index
 
-#: An array, and the lists of places that lead from its items to the rows, one after another.
-_Column = tuple[Array, tuple[Array, ...]]
+#: The places that the last choice of rows took, and the choices before it; or None.
+_Path = tuple[Array, "_Path"] | None
+#: An array, and the choices that lead from its items to the rows.
+_Column = tuple[Array, _Path]
 
 
 def column_of(variable: str) -> str:
@@ -33,7 +35,7 @@ class Rows:
 
     def __init__(self, length: int, columns: Mapping[str, Array] | None = None) -> None:
         self._length = length
-        self._columns: dict[str, _Column] = {n: (a, ()) for n, a in (columns or {}).items()}
+        self._columns: dict[str, _Column] = {n: (a, None) for n, a in (columns or {}).items()}
         self._composed: dict[tuple[int, ...], tuple[Array, ...]] = {}
 
     def __len__(self) -> int:
@@ -45,8 +47,8 @@ class Rows:
     def __getitem__(self, name: str) -> Array:
         array, path = self._columns[name]
         if path:
-            array = array.take(self._places(path))
-            self._columns[name] = (array, ())
+            array = array.take(self._places(*path))
+            self._columns[name] = (array, None)
         return array
 
     @staticmethod
@@ -60,7 +62,7 @@ class Rows:
         return Rows(self._length, {name: self[name] for name in names})
 
     def take(self, places: Array) -> "Rows":
-        columns = {n: (array, (*path, places)) for n, (array, path) in self._columns.items()}
+        columns = {n: (array, (places, path)) for n, (array, path) in self._columns.items()}
         return _rows(len(places), columns)
 
     def where(self, mask: Array) -> "Rows":
@@ -69,7 +71,7 @@ class Rows:
 
     def between(self, first: int, stop: int) -> "Rows":
         columns = {
-            name: (array, (*path[:-1], path[-1][first:stop])) if path else (array[first:stop], ())
+            name: (array, (path[0][first:stop], path[1])) if path else (array[first:stop], None)
             for name, (array, path) in self._columns.items()
         }
         return _rows(min(stop, self._length) - first, columns)
@@ -94,10 +96,10 @@ class Rows:
     def groups_in(self, index: Index, names: Sequence[str]) -> Array:
         return index.find([self[name] for name in names], self._length)
 
-    def _places(self, path: tuple[Array, ...]) -> Array:
+    def _places(self, places: Array, earlier: _Path) -> Array:
         """From the last step back, which costs these rows and not those of the steps before."""
-        places = path[-1]
-        for step in reversed(path[:-1]):
+        while earlier:
+            step, earlier = earlier
             key = (id(step), id(places))
             if key not in self._composed:  # it holds the arrays, so that their ids stay theirs
                 self._composed[key] = (step.take(places), step, places)
