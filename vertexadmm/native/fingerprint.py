@@ -13,6 +13,8 @@ import numpy as np
 from .reach import closure_of, is_library, is_namespace, members, names_in
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# Nearly all that a digest holds, so they are tested for first.
+_PLAIN = frozenset({str, bytes, int, float, bool, type(None)})
 
 
 def fingerprint(*values: object) -> str:
@@ -22,7 +24,9 @@ def fingerprint(*values: object) -> str:
 
 
 def _describe(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Iterator[str]:
-    if isinstance(value, FunctionType | ModuleType) and is_library(value):
+    if type(value) in _PLAIN:
+        yield repr(value)
+    elif isinstance(value, FunctionType | ModuleType) and is_library(value):
         yield f"{getattr(value, '__module__', '')}.{value.__name__}"
     elif isinstance(value, FunctionType) or is_namespace(value):
         if isinstance(value, FunctionType):

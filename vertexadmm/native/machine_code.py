@@ -158,7 +158,8 @@ def _link(code: MachineCode) -> tuple[Any, int, Any]:
             from numba.core.registry import cpu_target
 
             cpu_target.target_context.refresh()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine = llvm.create_mcjit_compiler(empty := llvm.parse_assembly(""), target_machine())
+    engine.remove_module(empty)  # generating its code would be most of the time that linking takes
     engine.add_object_file(llvm.ObjectFileRef.from_data(code.object_file))
     engine.finalize_object()
     address = engine.get_function_address(ENTRY)
