@@ -378,7 +378,7 @@ class Model:
         grounder.add_to(problem)
         for cause in grounder.warnings:
             rule.source.warn(cause)
-        return problem.terms()
+        return HingeTerms.concatenate([problem.terms()])  # without the room to grow
 
 
 def _parsed(rules: str | Iterable[str]) -> list[Rule]:

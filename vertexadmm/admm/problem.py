@@ -17,8 +17,8 @@ from .terms import INEQUALITY, KINDS, HingeTerms, KindName
 SMALLEST = 1e-50
 # What is left when numbers cancel to within this is rounding.
 _ROUNDING = 1e-12
-# A problem of more entries than this is expected to grow much further.
-_FEW_ENTRIES = 1 << 14
+# A problem that has more entries than the first, and still grows, gets room for the second.
+_FEW_ENTRIES, _MANY_ENTRIES = 1 << 15, 1 << 24
 
 
 class HingeProblem:
@@ -152,11 +152,11 @@ class HingeProblem:
         if all(map(operator.le, lengths, map(len, self._terms))):
             return
         # Pages cost nothing until they are written, except under a limit on the address space.
-        affordable = memory_bytes() >> 8 if entries > _FEW_ENTRIES else 0
+        ample = min(_MANY_ENTRIES, memory_bytes() >> 8) if self._entries > _FEW_ENTRIES else 0
         arrays = []
         for array, used, needed in zip(self._terms, self.terms(), lengths, strict=True):
             if len(array) < needed:
-                array = np.empty(max(2 * needed, min(1024 * needed, affordable)), array.dtype)
+                array = np.empty(max(2 * needed, ample), array.dtype)
                 array[: len(used)] = used
             arrays.append(array)
         self._terms = HingeTerms(*arrays)

@@ -190,9 +190,11 @@ def _measured(plan: Plan, table: Table, draws: int) -> Plan:
         rows = results[strictest]
         ordered.append(strictest)
         waiting.remove(strictest)
+    # If no row is left, the rows that a drawn one stood for may still hold a few that pass.
+    unseen = min(max(size / drawn_count, plan.rows / len(plan.sample), 1) - 1, draws)
     return longer._replace(
         steps=(*plan.steps, Step(tables, ordered)),
-        rows=size * len(rows) / drawn_count if len(rows) else min(size / drawn_count, draws),
+        rows=size * len(rows) / drawn_count if len(rows) else unseen,
         work=work,
         sample=rows,
     )

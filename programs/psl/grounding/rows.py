@@ -107,7 +107,7 @@ class Rows:
         return places
 
 
-def _rows(length: int, columns: dict[str, _Column]) -> Rows:
+def _rows(length: int, columns: Mapping[str, _Column]) -> Rows:
     rows = Rows(length)
-    rows._columns = columns
+    rows._columns = dict(columns)
     return rows

@@ -91,6 +91,11 @@ def test_work_without_end_is_refused_even_if_it_needs_no_memory(monkeypatch):
         ground_rules("1: P(A) & P(B) & (A % B) & (B % A) -> T(A)", P=EVERYONE)
 
 
+def test_a_rule_without_ground_rules_is_not_refused_for_its_later_atoms():
+    rule = "1: Few(A) & !P(A) & P(B) & P(C) & P(D) -> T(A)"
+    assert ground_rules(rule, P=EVERYONE, Few=[1, 2]) == 0
+
+
 def test_a_result_that_outgrows_the_memory_is_refused_on_the_way(monkeypatch):
     monkeypatch.setattr(model, "memory_bytes", lambda: 100 * N)
     with pytest.raises(InputError, match=r"30,001 substitutions and 0.0 GB of memory"):
