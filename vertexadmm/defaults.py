@@ -22,6 +22,8 @@ MILP_SECONDS: Final = 60.0
 
 # Consensus ADMM on hinge losses, and so PSL.
 ADMM_TOL: Final = 2e-4
+# And on a problem of any kinds.
+GENERAL_TOL: Final = 1e-6
 ADMM_MAX_ITER: Final = 50_000
 ADMM_CONVERGENCE: Final = "local"
 

@@ -32,6 +32,8 @@ def lazy_exports(module: str) -> tuple[Callable[[str], Any], Callable[[], list[s
         if name not in scope["__all__"]:
             raise AttributeError(f"module {module!r} has no attribute {name!r}")
         home = importlib.util.resolve_name(homes()[name], scope["__package__"])
+        if home == module:  # `from . import name`, which would ask this function again
+            return importlib.import_module(f"{module}.{name}")
         # With a `fromlist` this also finds a name that is a submodule of its home.
         scope[name] = getattr(__import__(home, fromlist=[name]), name)
         return scope[name]

@@ -28,6 +28,9 @@ MAX_METIS_WEIGHTS, MAX_HMETIS_WEIGHT = 1024, 2**31 - 1
 #: Products and squares of a `HingeProblem`'s numbers stay finite below this.
 MAX_HINGE_NUMBER = 1e50
 
+#: The kinds of an `admm.Problem`. Each is compiled into every step.
+MAX_KINDS = 32
+
 #: The iterates that Anderson acceleration remembers.
 MAX_ANDERSON_MEMORY = 200
 #: How many times its usual work a search may be asked to do.

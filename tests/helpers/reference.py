@@ -41,32 +41,40 @@ class Dense(NamedTuple):
         return losses[~hard].sum(), distances[hard].max(initial=0)
 
     def optimum(self):
-        """None if the problem is infeasible. A slack variable stands for each hinge."""
+        """None if the problem is infeasible."""
+        solution = self.solved()
+        return solution and solution.obj_val
+
+    def minimiser(self):
+        return np.array(self.solved().x[: self.matrix.shape[1]])
+
+    def solved(self):
+        """A slack variable stands for each hinge."""
         size, soft = self.matrix.shape[1], np.isin(self.kinds, KINDS[:2])
-        slacks = np.eye(len(soft))[:, soft]
-        rows, equal = np.hstack([self.matrix, -slacks]), self.kinds == "equality"
-        everything = np.eye(rows.shape[1])
-        matrix = np.vstack([rows[equal], rows[~equal], -everything, everything[:size]])
-        bounds = [-self.constants[equal], -self.constants[~equal], 0 * everything[0], np.ones(size)]
+        slacks = sp.eye_array(len(soft), format="csr")[:, np.flatnonzero(soft)]
+        rows = sp.hstack([sp.csr_array(self.matrix), -slacks], format="csr")
+        equal, everything = self.kinds == "equality", sp.eye_array(rows.shape[1], format="csr")
+        matrix = sp.vstack([rows[equal], rows[~equal], -everything, everything[:size]])
+        limits = [-self.constants[equal], -self.constants[~equal], np.zeros(rows.shape[1])]
         squared, weights = self.kinds[soft] == "squared_hinge", self.weights[soft]
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
         solution = clarabel.DefaultSolver(
-            sp.csc_matrix(np.diag(np.r_[np.zeros(size), 2 * weights * squared])),
+            sp.csc_matrix(sp.diags_array(np.r_[np.zeros(size), 2 * weights * squared])),
             np.r_[np.zeros(size), weights * ~squared],
             sp.csc_matrix(matrix),
-            np.concatenate(bounds),
+            np.concatenate([*limits, np.ones(size)]),
             [
                 clarabel.ZeroConeT(int(equal.sum())),
-                clarabel.NonnegativeConeT(len(matrix) - int(equal.sum())),
+                clarabel.NonnegativeConeT(matrix.shape[0] - int(equal.sum())),
             ],
             settings,
         ).solve()
         if "PrimalInfeasible" in str(solution.status):
             return None
         assert "Solved" in str(solution.status)
-        return solution.obj_val
+        return solution
 
 
 def linear(dense):

@@ -3,56 +3,34 @@
 import numpy as np
 
 from ..arrays import Array
-from ..engine.runtime.progress import Snapshot
 from ..native.kernel import kernel
-from .terms import INEQUALITY, HingeTerms
+from .presolve.multipliers import TermState
+from .terms import HingeTerms
 
 # A penalty that was tuned far for the old answer would be slow to come back for the new one.
-_KEPT_DOUBLINGS = 3
-_VARIABLE_FIELDS = ("value", "announced", "value_when_tuned")
-
-
-def same_graph(old: HingeTerms, new: HingeTerms) -> bool:
-    pairs = ((old.kinds, new.kinds), (old.offsets, new.offsets), (old.variables, new.variables))
-    return all(a is b or np.array_equal(a, b) for a, b in pairs)
+_KEPT_TUNING = 8.0
 
 
 def carried_over(
-    state: Snapshot, old: HingeTerms, new: HingeTerms, start: Array, constraint_penalty: float
-) -> Snapshot:
-    """`start` has a value for every variable, of which those of new variables are used."""
-    was = state.fields
-    fields = {
-        name: np.concatenate([was[name], start[len(was[name]) :]]) for name in _VARIABLE_FIELDS
-    }
-    natural = np.where(new.kinds < INEQUALITY, new.natural_penalties(), constraint_penalty)
-    fields |= {name: np.zeros(len(new.kinds)) for name in ("slope", "penalty")}
-    fields["doublings"] = np.zeros(len(new.kinds), np.int8)
-    fields["state"] = fields["value"][new.variables]
-    origins = np.arange(len(new.kinds)) if same_graph(old, new) else _origins(old, new)
-    changed = np.ones(len(new.kinds), bool)
-    _carry(
-        *(origins, natural, fields["value"], changed),
-        *(old.weights, old.constants, old.offsets, old.coefficients),
-        *(was["slope"], was["penalty"], was["doublings"], was["state"]),
-        *(new.weights, new.constants, new.offsets, new.variables, new.coefficients),
-        *(fields["slope"], fields["penalty"], fields["doublings"], fields["state"]),
-    )
-    fields["slope_when_tuned"] = fields["slope"]
-    penalties, ones = fields["penalty"], np.ones(len(new.variables))
-    fields["weighted_states"] = new.column_sums(fields["state"], penalties, len(start))
-    fields["penalties"] = new.column_sums(ones, penalties, len(start))
+    was: TermState, old: HingeTerms, new: HingeTerms, variables: int
+) -> tuple[TermState, Array]:
+    """The new terms' state, and a mask of the variables with a term that differs or is gone."""
+    origins = np.arange(len(new.kinds)) if _same_graph(old, new) else _origins(old, new)
+    state = TermState(np.zeros(len(new.kinds)), np.ones(len(new.kinds)))
+    is_touched, is_kept = np.zeros(variables, bool), np.zeros(len(old.kinds), bool)
+    _carry(origins, *old[1:], *was, is_kept, *new[1:], *state, is_touched)
+    if not is_kept.all():
+        is_touched[old.variables[np.repeat(~is_kept, np.diff(old.offsets))]] = True
+    return state, is_touched
 
-    # A variable that has lost a term has to average again.
-    lost = np.ones(len(old.kinds) + 1, bool)
-    lost[origins] = False
-    has_lost_term = np.zeros(len(start), bool)
-    if lost[:-1].any():
-        has_lost_term[old.variables[np.repeat(lost[:-1], np.diff(old.offsets))]] = True
-    abandoned = has_lost_term & (fields["penalties"] == 0)
-    for name in _VARIABLE_FIELDS:
-        fields[name][abandoned] = start[abandoned]
-    return Snapshot(fields, (changed, has_lost_term))
+
+def is_same_problem(old: HingeTerms, new: HingeTerms) -> bool:
+    return all(map(np.array_equal, old, new))
+
+
+def _same_graph(old: HingeTerms, new: HingeTerms) -> bool:
+    pairs = ((old.kinds, new.kinds), (old.offsets, new.offsets), (old.variables, new.variables))
+    return all(a is b or np.array_equal(a, b) for a, b in pairs)
 
 
 def _origins(old: HingeTerms, new: HingeTerms) -> Array:
@@ -95,43 +73,35 @@ def _hash_rows(offsets: Array, variables: Array, hashes: Array) -> None:
 @kernel
 def _carry(
     origins: Array,
-    natural: Array,
-    values: Array,
-    changed: Array,
     old_weights: Array,
     old_constants: Array,
     old_offsets: Array,
+    old_variables: Array,
     old_coefficients: Array,
     old_slopes: Array,
-    old_penalties: Array,
-    old_doublings: Array,
-    old_states: Array,
+    old_tunings: Array,
+    is_kept: Array,
     weights: Array,
     constants: Array,
     offsets: Array,
     variables: Array,
     coefficients: Array,
     slopes: Array,
-    penalties: Array,
-    doublings: Array,
-    states: Array,
+    tunings: Array,
+    is_touched: Array,
 ) -> None:
-    """A term keeps its multipliers, in proportion to its weight."""
+    """A term keeps its slope, in proportion to its weight."""
     for term in range(len(origins)):
-        origin, length = origins[term], offsets[term + 1] - offsets[term]
-        penalties[term] = natural[term]
-        if origin < 0 or old_offsets[origin + 1] - old_offsets[origin] != length:
-            continue
-        ratio = weights[term] / old_weights[origin] if weights[term] > 0 else 1.0
-        differs = ratio != 1 or constants[term] != old_constants[origin]
-        for step in range(length):
-            entry, old_entry = offsets[term] + step, old_offsets[origin] + step
-            differs |= coefficients[entry] != old_coefficients[old_entry]
-        changed[term], slopes[term] = differs, old_slopes[origin] * ratio
-        doublings[term] = max(min(old_doublings[origin], _KEPT_DOUBLINGS), -_KEPT_DOUBLINGS)
-        penalties[term] *= 2.0 ** doublings[term]
-        rescale = old_penalties[origin] * ratio / penalties[term]
-        for step in range(length):
-            value = values[variables[offsets[term] + step]]
-            old_state = old_states[old_offsets[origin] + step]
-            states[offsets[term] + step] = value + (old_state - value) * rescale
+        origin, length, differs = origins[term], offsets[term + 1] - offsets[term], True
+        if origin >= 0 and old_offsets[origin + 1] - old_offsets[origin] == length:
+            ratio = weights[term] / old_weights[origin] if old_weights[origin] > 0 else 1.0
+            differs = weights[term] != old_weights[origin]
+            differs |= constants[term] != old_constants[origin]
+            for step in range(length):
+                entry, old_entry = offsets[term] + step, old_offsets[origin] + step
+                differs |= coefficients[entry] != old_coefficients[old_entry]
+                differs |= variables[entry] != old_variables[old_entry]
+            is_kept[origin], slopes[term] = True, old_slopes[origin] * ratio
+            tunings[term] = min(max(old_tunings[origin], 1 / _KEPT_TUNING), _KEPT_TUNING)
+        for entry in range(offsets[term], offsets[term + 1] if differs else 0):
+            is_touched[variables[entry]] = True

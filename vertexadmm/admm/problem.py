@@ -5,18 +5,14 @@ import operator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, take
+from ..arrays import Array
 from ..errors import InputError
 from ..graph import Graph
 from ..graph.graph import check_offsets
 from ..limits import INDEX_LIMIT, MAX_HINGE_NUMBER, memory_bytes
 from ..native.kernel import kernel, unsigned
-from .terms import INEQUALITY, KINDS, HingeTerms, KindName
+from .terms import INEQUALITY, KINDS, ROUNDING, SMALLEST, HingeTerms, KindName, cancelled_sum
 
-# Smaller numbers count as 0, so that products and squares stay normal.
-SMALLEST = 1e-50
-# What is left when numbers cancel to within this is rounding.
-_ROUNDING = 1e-12
 # A problem that has more entries than the first, and still grows, gets room for the second.
 _FEW_ENTRIES, _MANY_ENTRIES = 1 << 15, 1 << 24
 
@@ -113,13 +109,12 @@ class HingeProblem:
         self._count = _append(
             *self._terms,
             self._count,
-            np.full(1, KINDS[kind], np.uint8),
+            KINDS[kind],
             weights,
             constants,
             bounds.astype(np.int32, copy=False),
             np.ascontiguousarray(indices, np.int32).ravel(),
             factors,
-            False,
             np.zeros(self.variables if longest > 8 else 0, np.int32),
             mattering,
         )
@@ -133,7 +128,7 @@ class HingeProblem:
         return unused
 
     def graph(self) -> Graph:
-        """The bipartite graph that ADMM runs on: terms on the left, variables on the right."""
+        """The bipartite graph before presolve: terms on the left, variables on the right."""
         return self.terms().graph(self.variables)
 
     def terms(self) -> HingeTerms:
@@ -162,23 +157,6 @@ class HingeProblem:
         self._terms = HingeTerms(*arrays)
 
 
-def substituted(terms: HingeTerms, literals: Array, variables: int) -> HingeTerms:
-    """Put `x[literal // 2]` for each variable, or one minus that where its literal is odd."""
-    problem = HingeProblem(variables)
-    # Looked up in a pass of their own, many at a time, and then compacted in place.
-    terms = terms._replace(variables=take(literals, terms.variables))
-    problem._terms = HingeTerms(*map(np.empty_like, terms))._replace(variables=terms.variables)
-    problem._terms.offsets[0] = 0
-    scratch = (_room_to_look_up(terms.offsets, variables), np.empty(len(terms.kinds), bool))
-    problem._count = _append(*problem._terms, 0, *terms, True, *scratch)
-    problem._entries = int(problem._terms.offsets[problem._count])
-    return problem.terms()
-
-
-def _room_to_look_up(offsets: Array, variables: int) -> Array:
-    return np.full(variables if np.diff(offsets).max(initial=0) > 8 else 0, -1, np.int32)
-
-
 def _numbers(values: ArrayLike, shape: tuple[int, ...], name: str, lowest: float) -> Array:
     """Flatten, but leave a value or a row that repeats unrepeated: `_append` cycles through it."""
     array = np.asarray(values, float)
@@ -203,24 +181,19 @@ def _append(
     variables: Array,
     coefficients: Array,
     count: int,
-    new_kinds: Array,
+    kind: int,
     new_weights: Array,
     new_constants: Array,
     new_offsets: Array,
     new_variables: Array,
     new_coefficients: Array,
-    substitutes: int,
     last_seen: Array,
     mattering: Array,
 ) -> int:
-    """Add up repeated variables, and leave out zeros and terms that hold everywhere.
-
-    With `substitutes`, the new variables are literals, as in `substituted`.
-    """
+    """Add up repeated variables, and leave out zeros and terms that hold everywhere."""
     cycle = 0
     for row in range(len(new_offsets) - 1):
         start = end = unsigned(offsets[unsigned(count)])
-        kind = new_kinds[unsigned(min(row, len(new_kinds) - 1))]
         constant = new_constants[unsigned(min(row, len(new_constants) - 1))]
         for entry in range(new_offsets[row], new_offsets[row + 1]):
             variable = new_variables[unsigned(entry)]
@@ -228,16 +201,12 @@ def _append(
             cycle = 0 if cycle + 1 == len(new_coefficients) else cycle + 1
             if variable < 0:
                 continue
-            if substitutes:
-                flipped, variable = variable & 1, variable >> 1
-                constant = _sum(constant, flipped * coefficient)
-                coefficient *= 1 - 2 * flipped
             place = unsigned(_find(variable, variables, start, end, last_seen))
             if place == end:
                 variables[place], coefficients[place] = variable, coefficient
                 end += 1
             else:
-                coefficients[place] = _sum(coefficients[place], coefficient)
+                coefficients[place] = cancelled_sum(coefficients[place], coefficient)
 
         kept, highest = start, constant
         for place in range(start, end):
@@ -250,9 +219,9 @@ def _append(
         if kind < INEQUALITY:
             matters = highest > 0 and weight > SMALLEST
         elif kind == INEQUALITY:
-            matters = highest > _ROUNDING * (kept == start)
+            matters = highest > ROUNDING * (kept == start)
         else:
-            matters = kept > start or abs(constant) > _ROUNDING
+            matters = kept > start or abs(constant) > ROUNDING
         mattering[row] = matters
         if matters:
             last = unsigned(count)
@@ -260,11 +229,6 @@ def _append(
             offsets[last + 1] = kept
             count += 1
     return count
-
-
-def _sum(total: float, addend: float) -> float:
-    """What rounding leaves of 0.1 + 0.2 - 0.3 must not become a constraint."""
-    return total + addend if abs(total + addend) > _ROUNDING * abs(addend) else 0.0
 
 
 def _find(variable: int, variables: Array, start: int, end: int, last_seen: Array) -> int:

@@ -1,8 +1,9 @@
-"""Solve a `HingeProblem` on the engine."""
+"""Solve a `HingeProblem` or a `Problem` on the engine."""
 
 import dataclasses
+import math
 import time
-from typing import Literal, Unpack
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +12,16 @@ from .. import defaults
 from ..arrays import Array
 from ..errors import InputError
 from ..native.cache import Spent
-from ..native.kernel import kernel
 from ..runner.in_memory import run
 from ..runner.request import Settings
-from ..runner.result import Result
-from .control import ConsensusADMM
-from .presolve import merged
+from ..runner.result import Result, recast
+from .hinge_graph import as_given, presolved
+from .older_checkpoints import taken_over
 from .problem import HingeProblem
-from .terms import HingeTerms
+from .program import program_class
+
+if TYPE_CHECKING:
+    from .general import Problem
 
 Convergence = Literal["local", "global"]
 
@@ -27,6 +30,9 @@ Convergence = Literal["local", "global"]
 class Solution(Result):
     """The last iterate, and what the global check found there."""
 
+    #: What the check tested: "gap", "residuals" or "residuals and gap".
+    checked: str = "gap"
+
     @property
     def values(self) -> Array:
         """The value of each variable."""
@@ -34,13 +40,13 @@ class Solution(Result):
 
     @property
     def objective(self) -> float:
-        """The sum of the losses at `values`."""
-        return self.report["objective"]
+        """The sum of the losses at `values`; NaN if a kind has no `value`."""
+        return self.report.get("objective", math.nan)
 
     @property
     def lower_bound(self) -> float:
-        """No point that meets the constraints scores less."""
-        return self.report["lower_bound"]
+        """No point that meets the constraints scores less. Minus infinity if there is no gap."""
+        return self.report.get("lower_bound", -math.inf)
 
     @property
     def max_violation(self) -> float:
@@ -49,47 +55,68 @@ class Solution(Result):
 
 
 def solve(
-    problem: HingeProblem,
+    problem: "HingeProblem | Problem",
     *,
     tol: float | None = None,
     convergence: Convergence = defaults.ADMM_CONVERGENCE,
-    start: ArrayLike = 0.5,
+    start: ArrayLike | None = None,
     presolve: bool = True,
     **settings: Unpack[Settings],
 ) -> Solution:
-    """Minimise, until the relative gap to the lower bound and every violation are within `tol`.
+    """Minimise, until the global check passes. `Solution.checked` says what that tested.
 
     Args:
         problem: The problem.
-        tol: The largest relative gap, and the largest violation. By default 2e-4.
+        tol: The largest relative gap, violation and residual. By default 2e-4 for a
+            `HingeProblem`, and 1e-6 for a `Problem`.
         convergence: With "local", settled vertices sleep. With "global", all run until all have
             settled.
-        start: One first value, or one for each variable. A variable in no term keeps it.
-        presolve: Merge equal variables first. That is not done if a partitioner is chosen, since it
-            places the graph as it was given.
+        start: One first value, or one for each variable. A variable in no term keeps it. By default
+            0.5 for a `HingeProblem`, and 0 for a `Problem`.
+        presolve: Make the graph of a `HingeProblem` coarser first.
         **settings: The [settings][vertexadmm.Settings] of `vertexadmm.run`.
     """
+    if not isinstance(problem, HingeProblem):
+        tol, settings = checked(defaults.GENERAL_TOL if tol is None else tol, convergence, settings)
+        return _solve_general(problem, tol, convergence, 0.0 if start is None else start, settings)
     tol, settings = checked(tol, convergence, settings)
-    start, terms, variables = np.asarray(start, float), problem.terms(), problem.variables
-    if start.shape not in ((), (variables,)) or not ((start >= 0) & (start <= 1)).all():
+    terms, variables = problem.terms(), problem.variables
+    first = np.asarray(0.5 if start is None else start, float)
+    if first.shape not in ((), (variables,)) or not ((first >= 0) & (first <= 1)).all():
         raise InputError(
             "start must lie between 0 and 1, and be one value or one for each variable"
         )
-    started = time.perf_counter() - Spent.seconds
-    is_free = presolve and settings.get("partitioner") in (None, "auto")
-    if fewer := merged(terms, variables) if is_free else None:
-        terms, start = fewer.terms, np.broadcast_to(start, variables)[fewer.kept]
-        variables = len(fewer.kept)
-    program = program_for(terms, start, tol, convergence, variables)
-    graph = terms.graph(variables)
-    prepared = time.perf_counter() - Spent.seconds - started
+    started = busy_clock()
+    first, state, settings = taken_over(terms, np.broadcast_to(first, variables), settings)
+    hinges = presolved(terms, first, state)[0] if presolve else as_given(terms, first, state)
+    program, settings = hinges.program(tol, convergence == "local"), hinges.placing(settings)
+    prepared = busy_clock() - started
+    result = run(program, hinges.graph, **settings)
+    result.seconds["partition"] += prepared
+    return Solution(**vars(hinges.in_given_terms(result)))
+
+
+def _solve_general(
+    problem: "Problem", tol: float, convergence: Convergence, start: ArrayLike, settings: Settings
+) -> Solution:
+    from .kind import finite
+
+    started = busy_clock()
+    structure, graph, fields = problem._assembled(finite(start, "start"))
+    program = program_class(structure)(tol, convergence == "local", None, False, **fields)
+    prepared = busy_clock() - started
     result = run(program, graph, **settings)
     result.seconds["partition"] += prepared
-    if fewer:
-        whole = problem.graph()
-        values = {"value": fewer.spread(result["value"])}
-        result = dataclasses.replace(result, graph=whole, _values=values)
-    return Solution(**vars(result))
+    if not all(use.has_value for use in (*structure.kinds, *structure.own_kinds)):
+        del result.report["objective"]
+    values = {"value": result["value"].reshape(problem.shape)}
+    tested = "residuals and gap" if "lower_bound" in result.report else "residuals"
+    return recast(result, Solution, _values=values, checked=tested)
+
+
+def busy_clock() -> float:
+    """Seconds, on a clock that stands still while code is compiled."""
+    return time.perf_counter() - Spent.seconds
 
 
 def checked(tol: float | None, convergence: str, settings: Settings) -> tuple[float, Settings]:
@@ -105,39 +132,3 @@ def checked(tol: float | None, convergence: str, settings: Settings) -> tuple[fl
     if settings.get("max_iter") is None:
         settings = {**settings, "max_iter": defaults.ADMM_MAX_ITER}
     return tol, settings
-
-
-def program_for(
-    terms: HingeTerms, start: Array, tol: float, convergence: Convergence, variables: int
-) -> ConsensusADMM:
-    scales = np.array([0.0, np.inf])
-    _measure_losses(terms.offsets, terms.coefficients, terms.natural_penalties(), scales)
-    stiffness, lightest = scales if scales[1] < np.inf else (variables or 1, 1.0)
-    return ConsensusADMM(
-        tol,
-        negligible=1e-6 * float(lightest),
-        local=convergence == "local",
-        # A constraint starts as stiff as all the losses on an average variable together.
-        constraint_penalty=stiffness / max(variables, 1),
-        kind=terms.kinds,
-        weight=terms.weights,
-        constant=terms.constants,
-        coefficient=terms.coefficients,
-        value=start,
-        announced=start,
-        value_when_tuned=start,
-    )
-
-
-@kernel
-def _measure_losses(offsets: Array, coefficients: Array, penalties: Array, scales: Array) -> None:
-    """Sum the losses' natural penalties over their edges, and find the lightest that can vary."""
-    stiffness, lightest = scales[0], scales[1]
-    for term in range(len(penalties)):
-        if penalties[term] > 0 and offsets[term] < offsets[term + 1]:
-            stiffness += penalties[term] * (offsets[term + 1] - offsets[term])
-        if 0 < penalties[term] < lightest:
-            for entry in range(offsets[term], offsets[term + 1]):
-                if coefficients[entry] != 0:
-                    lightest = penalties[term]
-    scales[0], scales[1] = stiffness, lightest

@@ -13,6 +13,10 @@ from ..native.kernel import kernel
 HINGE, SQUARED_HINGE, INEQUALITY, EQUALITY = range(4)
 KindName = Literal["hinge", "squared_hinge", "inequality", "equality"]
 KINDS = {name: number for number, name in enumerate(get_args(KindName))}
+#: Smaller numbers count as 0, so that products and squares stay normal.
+SMALLEST = 1e-50
+#: What is left when numbers cancel to within this is rounding.
+ROUNDING = 1e-12
 
 
 class HingeTerms(NamedTuple):
@@ -88,6 +92,11 @@ class HingeTerms(NamedTuple):
         penalties = np.zeros(len(self.kinds))
         _natural_penalties(self.kinds, self.weights, self.offsets, self.coefficients, penalties)
         return penalties
+
+
+def cancelled_sum(total: float, addend: float) -> float:
+    """What rounding leaves of 0.1 + 0.2 - 0.3 must not become a constraint."""
+    return total + addend if abs(total + addend) > ROUNDING * abs(addend) else 0.0
 
 
 def natural_penalty(kind: int, weight: float, norm_squared: float) -> float:

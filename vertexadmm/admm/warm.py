@@ -1,40 +1,80 @@
 """Solve problems that differ a little from each other, each from the last one's answer."""
 
 import copy
-from dataclasses import replace
+import dataclasses
+import functools
 from typing import Unpack
 
 import numpy as np
 
 from .. import defaults
-from ..arrays import Array
+from ..arrays import Array, take
 from ..engine.runtime.progress import Snapshot
 from ..runner.in_memory import Placement, run_placed
-from ..runner.request import Settings, for_several_runs, settings_after
-from ..runner.result import totals
-from .carry_over import carried_over, same_graph
-from .control import LOCAL_CHECK, SETTLED
-from .solve import Convergence, Solution, checked, program_for
+from ..runner.request import Settings, for_several_runs
+from .carry_over import carried_over, is_same_problem
+from .control import OVERHEAD
+from .hinge_graph import HingeGraph, presolved
+from .older_checkpoints import taken_over
+from .presolve import multipliers
+from .presolve.coarsen import Coarse
+from .solve import Convergence, Solution, busy_clock, checked
 from .terms import HingeTerms
 
-# A change to more than this share of the terms is checked as a first solve is, by sweeps.
+# A change that reaches more than this share of the edges is checked as a first solve is, by sweeps.
 _LITTLE = 0.1
 # The gap grows with the threshold for sleeping. A small change may use up this share of the gap
 # that is allowed, by sleeping at most this much sooner, which keeps its ripples from spreading.
 _GAP_SHARE, _COARSEST = 0.8, 3.0
+_KEPT_FIELDS = ("value", "slope", "tuning", "price")
+
+
+@dataclasses.dataclass
+class _Answer:
+    hinges: HingeGraph
+    coarse: Coarse
+    fields: dict[str, Array]
+    solution: Solution
+    placement: Placement
+    partitioner: object
+
+    @functools.cached_property
+    def state(self) -> multipliers.TermState:
+        return multipliers.of_terms(self.coarse, self.hinges.terms, self.fields)
+
+    @functools.cached_property
+    def slopes(self) -> Array:
+        terms, values = self.hinges.terms, self.solution.values
+        return multipliers.all_slopes(self.coarse, terms, self.state.slopes, values)
+
+    @property
+    def is_sound(self) -> bool:
+        """The multipliers of a problem without an answer run away, and would mislead the next."""
+        return self.solution.status not in ("infeasible", "numerical_error")
+
+    def has_graph(self, hinges: HingeGraph) -> bool:
+        old, new = (
+            (
+                each.fields["value"].shape,
+                each.fields["kind"],
+                each.graph.offsets,
+                each.graph.targets,
+            )
+            for each in (self.hinges, hinges)
+        )
+        return all(np.array_equal(*pair) for pair in zip(old, new, strict=True))
 
 
 class WarmSolver:
     """Solves problems that differ a little from each other, each from the last one's answer.
 
     Variables keep their numbers from one problem to the next, and more may be added. The partition
-    is made again only if the terms' variables, or the partitioner, change.
+    is made again only if the presolved graph, or the partitioner, changes.
     """
 
     def __init__(self) -> None:
-        self._last: tuple[HingeTerms, Placement, Snapshot] | None = None
-        self._coarser, self._bound = 1.0, 0.0
-        self._partitioner: object = None
+        self._last: _Answer | None = None
+        self._coarser = 1.0
 
     def copy(self) -> "WarmSolver":
         """A solver that goes on from the same answer, and leaves this one as it is."""
@@ -44,7 +84,7 @@ class WarmSolver:
     def slopes(self) -> Array:
         """The slope of each term's loss at the last answer; for a constraint, its multiplier."""
         assert self._last
-        return self._last[2].fields["slope"]
+        return self._last.slopes
 
     def solve(
         self,
@@ -65,47 +105,57 @@ class WarmSolver:
             **settings: The [settings][vertexadmm.Settings] of `vertexadmm.run`.
         """
         tol, settings = checked(tol, convergence, for_several_runs(settings))
-        program = program_for(terms, start, tol, convergence, len(start))
-        state, placement = None, None
-        if self._last:
-            old, placement, state = self._last
-            is_same = placement.graph.sizes[1] == len(start) and same_graph(old, terms)
-            if not is_same or settings.get("partitioner") != self._partitioner:
-                placement = None
-            state = carried_over(state, old, terms, start, program.constraint_penalty)
-            if is_same and not state.awake[0].any():  # the same problem, so its bound holds
-                program.best_bound = self._bound
-            locally = convergence == "local" and state.awake[0].sum() <= _LITTLE * len(terms.kinds)
-            program.warm_start(locally, self._coarser if locally else 1.0)
-            if convergence == "global":
-                state.awake[0][:] = True
-        placement = placement or Placement(terms.graph(len(start)))
-        result, state = run_placed(program, placement, settings, state, keep_state=True)
-        assert state
-        # The closing check only reads, so it does not count among a local update's work.
-        checked_vertices = result.notes.pop(LOCAL_CHECK, 0)
-        result = replace(result, vertex_updates=result.vertex_updates - checked_vertices)
-        if result.status == SETTLED:
-            state.awake[0][:], self._coarser = True, 1.0
-            program.warm_start(locally=False)
-            rest = settings_after(settings, result)
-            later, state = run_placed(program, placement, rest, state, keep_state=True)
-            result = replace(later, **totals(result, later))
-        elif result.status == "converged" and not checked_vertices:
-            gap = max(result.report["objective"] - result.report["lower_bound"], 1e-300)
-            room = _GAP_SHARE * tol * result.report["objective"] / gap
-            self._coarser = min(max(room, 1.0), _COARSEST)
-        assert state
-        # The multipliers of a problem without an answer run away, and would mislead the next.
-        sound = result.status not in ("infeasible", "numerical_error")
-        self._last = (terms, placement, state if sound else _without_multipliers(state, terms))
-        self._partitioner = settings.get("partitioner")
-        self._bound = result.report.get("lower_bound", 0.0) if sound else 0.0
-        return Solution(**vars(result))
+        started, last, partitioner = busy_clock(), self._last, settings.get("partitioner")
+        state, is_touched = None, None
+        if last is None:
+            start, state, settings = taken_over(terms, start, settings)
+        elif last.is_sound:
+            state, is_touched = carried_over(last.state, last.hinges.terms, terms, len(start))
+        hinges, coarse = presolved(
+            terms, _first_values(last, terms, start) if last else start, state
+        )
+        carried = {}
+        is_at_rest = last and last.solution.status == "converged" and convergence == "local"
+        if last and is_at_rest and is_touched is not None:
+            is_touched[len(last.solution.values) :] = True
+            carried = _announced_if_little(hinges, is_touched)
+        program = hinges.program(tol, convergence == "local", _KEPT_FIELDS, **carried)
+        asleep = None
+        if last and carried:
+            program.update_locally(self._coarser, has_changed=np.inf in carried["announced"])
+            asleep = Snapshot({}, tuple(np.zeros(size, bool) for size in hinges.graph.sizes))
+            if is_same_problem(last.hinges.terms, terms):
+                program.best_bound = last.solution.lower_bound
+        is_placed = last and last.partitioner == partitioner and last.has_graph(hinges)
+        placement = last.placement if last and is_placed else Placement(hinges.graph)
+        prepared = busy_clock() - started
+
+        result, _ = run_placed(program, placement, hinges.placing(settings), asleep)
+        result.seconds["partition"] += prepared
+        # Setting the state up and checking it move nothing, so they are not counted as work.
+        work = result.vertex_updates - result.notes.pop(OVERHEAD, 0)
+        solution = Solution(**vars(hinges.in_given_terms(result)) | {"vertex_updates": work})
+        if solution.status == "converged" and not asleep:
+            gap = max(solution.objective - solution.lower_bound, 1e-300)
+            self._coarser = min(max(_GAP_SHARE * tol * solution.objective / gap, 1.0), _COARSEST)
+        self._last = _Answer(hinges, coarse, result._values, solution, placement, partitioner)
+        return solution
 
 
-def _without_multipliers(state: Snapshot, terms: HingeTerms) -> Snapshot:
-    values = np.nan_to_num(state.fields["value"], nan=0.5)
-    fields = dict.fromkeys(("value", "announced", "value_when_tuned"), values)
-    fields |= {"state": values[terms.variables], "slope": np.zeros(len(terms.kinds))}
-    return state._replace(fields=state.fields | fields)
+def _first_values(last: _Answer, terms: HingeTerms, start: Array) -> Array:
+    """The last values, but for the variables that are new, or have lost all their terms."""
+    values = np.append(
+        np.nan_to_num(last.solution.values, nan=0.5), start[len(last.solution.values) :]
+    )
+    was_used, is_used = (np.zeros(len(start), bool) for _ in range(2))
+    was_used[last.hinges.terms.variables] = is_used[terms.variables] = True
+    return np.where(was_used & ~is_used, start, values)
+
+
+def _announced_if_little(hinges: HingeGraph, is_touched: Array) -> dict[str, Array]:
+    """First values with which only the touched variables run, and wake their subproblems."""
+    is_stale = np.zeros(hinges.graph.sizes[1], bool)
+    is_stale[hinges.literals[is_touched] // (2 * hinges.width)] = True
+    if np.count_nonzero(take(is_stale, hinges.graph.targets)) > _LITTLE * len(hinges.graph.targets):
+        return {}
+    return {"announced": np.where(is_stale[:, None], np.inf, hinges.fields["value"])}

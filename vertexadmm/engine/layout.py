@@ -134,6 +134,10 @@ class Layout:
         """All that the compiled code of a step depends on, beside the step itself."""
         return (self.slots, self.places, self.parameters, self.aggregators, self.bipartite)
 
+    def runs_often(self, step: Step) -> bool:
+        """An extra step that visits all vertices is taken for a start or a check."""
+        return step in self.cycle or not step.visits_all
+
     def bank_of(self, phase: str, role: str) -> int:
         """Only in a general graph can apply overwrite what another vertex has yet to gather."""
         return GATHER_BANK * (phase == "gather" and role != "v" and not self.bipartite)

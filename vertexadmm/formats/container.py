@@ -20,7 +20,7 @@ from ..arrays import Array
 from ..errors import InputError
 
 #: The format of each kind that this release writes. It reads all earlier ones.
-VERSIONS = {"partition": 2, "checkpoint": 2, "checkpoint part": 1, "shards": 1, "shard": 1}
+VERSIONS = {"partition": 2, "checkpoint": 2, "checkpoint part": 1, "shards": 2, "shard": 1}
 DRAFT = ".draft"
 _CHECKSUM_BYTES = 32
 # Numbers, fixed-width text and times: nothing that holds a pointer.

@@ -8,6 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.callconv import RETCODE_USEREXC
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from .machine_code import ARGUMENTS_WORD, ENTRY_WORD, EXCEPTION_WORD
 
@@ -27,6 +28,18 @@ def typed_intrinsic(signature: Any, generate: Callable[..., Any]) -> Any:
         lambda typing_context, a, b, c, d: typed,
     )
     return intrinsic(declarations[len(signature.args)])
+
+
+def array_view(context: Any, builder: Any, array_type: Any, data: Any, shape: list[Any]) -> Any:
+    """A contiguous array over memory that it does not own."""
+    item = context.get_data_type(array_type.dtype)
+    strides = [WORD(context.get_abi_sizeof(item))]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(array_type)(context, builder)
+    data = builder.bitcast(data, item.as_pointer())
+    populate_array(array, data, shape, strides, strides[-1], meminfo=None)
+    return array._getvalue()
 
 
 def _on_words(emit: Callable[..., Any]) -> Any:

@@ -136,13 +136,18 @@ def zero_vector(width: int) -> Any:
 
 
 def resized(vector: Any, like: Any) -> Any:
-    """`vector`, cut or repeated to the width of `like`."""
-    return np.resize(vector, len(like))
+    """`vector`, cut or padded with zeros to the width of `like`."""
+    return np.append(vector, np.zeros(len(like)))[: len(like)]
 
 
 def vector_at(array: Any, start: int, like: Any) -> Any:
     """The items of a contiguous array from `start` on, as a vector as wide as `like`."""
     return array.ravel()[start : start + len(like)].copy()
+
+
+def view_at(array: Any, start: int, shape: tuple[int, ...]) -> Any:
+    """The items of a contiguous vector from `start` on, as an array of this shape."""
+    return array[start : start + np.prod(shape)].reshape(shape)
 
 
 def as_array(vector: Any) -> Any:

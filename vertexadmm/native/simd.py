@@ -4,6 +4,7 @@ Fields with a `width` are read as these. Each operation means what it does on a 
 that a step gives the same result as plain Python.
 """
 
+import functools
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -21,8 +22,8 @@ from numba.core.typing.templates import (
     infer_global,
 )
 from numba.extending import intrinsic, lower_builtin, models, register_model
-from numba.np.arrayobj import populate_array
 
+from .intrinsics import array_view
 from .semantics.integers import NUMBERS, WORD, Checked
 from .semantics.operators import COMPARISONS
 
@@ -191,6 +192,8 @@ def _chosen_type(mask: Any, *choices: Any) -> Any:
 _declare(np.where, _chosen_type)
 _declare(np.roll, lambda v, shift: isinstance(shift, types.Integer) and _common(v))
 _declare(operator.getitem, lambda v, k: isinstance(k, types.Integer) and _common(v) and types.f8)
+_declare(len, lambda v: _common(v) and types.int64)
+lower_builtin(len, Vector)(lambda _, builder, typed, values: WORD(typed.args[0].width))
 
 
 @lower_builtin(np.where, Mask, types.Any, types.Any)
@@ -201,12 +204,15 @@ def _where(context: Any, builder: Any, typed: Any, values: Any) -> Any:
 
 @lower_builtin(np.roll, Vector, types.Integer)
 def _roll(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-    """A window of the vector twice over."""
-    width = WORD(typed.return_type.width)
-    twice = _on_stack(builder, _lanes(builder, values[0], [*range(width.constant)] * 2))
-    shift = builder.srem(context.cast(builder, values[1], typed.args[1], types.int64), width)
-    start = builder.urem(builder.sub(width, shift), width)
-    return load(builder, builder.gep(twice, [start]), width.constant)
+    """A fixed rotation for each bit of the shift."""
+    value, width = values[0], typed.return_type.width
+    shift = builder.srem(context.cast(builder, values[1], typed.args[1], types.int64), WORD(width))
+    shift = builder.urem(builder.add(shift, WORD(width)), WORD(width))
+    for step in (1 << bit for bit in range((width - 1).bit_length())):
+        is_set = builder.icmp_unsigned("!=", builder.and_(shift, WORD(step)), WORD(0))
+        rotated = _lanes(builder, value, ((lane - step) % width for lane in range(width)))
+        value = builder.select(is_set, rotated, value)
+    return value
 
 
 @lower_builtin(operator.getitem, Vector, types.Integer)
@@ -265,7 +271,9 @@ def zero_vector(typing_context: Any, width: Any) -> Any:
 @intrinsic
 def resized(typing_context: Any, vector: Any, like: Any) -> Any:
     def generate(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        return _lanes(builder, values[0], (lane % vector.width for lane in range(like.width)))
+        places = [_INDEX(min(lane, vector.width)) for lane in range(like.width)]
+        chosen = ir.VectorType(_INDEX, like.width)(places)
+        return builder.shuffle_vector(values[0], values[0].type(None), chosen)
 
     return like(vector, like), generate
 
@@ -273,14 +281,24 @@ def resized(typing_context: Any, vector: Any, like: Any) -> Any:
 @intrinsic
 def vector_at(typing_context: Any, array: Any, start: Any, like: Any) -> Any:
     def generate(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        items = context.make_array(array)(context, builder, values[0])
-        stop = builder.add(values[1], WORD(like.width))
-        is_outside = builder.icmp_unsigned(">", stop, items.nitems)
-        Checked(context, builder).raise_if(is_outside, IndexError, "index is out of bounds")
-        return load(builder, builder.gep(items.data, [values[1]]), like.width)
+        first = _span(Checked(context, builder), array, values[0], values[1], WORD(like.width))
+        return load(builder, first, like.width)
 
     is_fit = isinstance(array, types.Array) and (array.dtype, array.layout) == (types.f8, "C")
     return (like(array, types.int64, like), generate) if is_fit else None
+
+
+@intrinsic
+def view_at(typing_context: Any, array: Any, start: Any, shape: Any) -> Any:
+    kind = array.copy(ndim=len(shape))
+
+    def generate(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+        lengths = cgutils.unpack_tuple(builder, values[2])
+        size = functools.reduce(builder.mul, lengths)
+        first = _span(Checked(context, builder), array, values[0], values[1], size)
+        return array_view(context, builder, kind, first, lengths)
+
+    return kind(array, types.int64, types.UniTuple(types.int64, len(shape))), generate
 
 
 @intrinsic
@@ -288,9 +306,17 @@ def as_array(typing_context: Any, vector: Any) -> Any:
     kind = types.Array(types.float64, 1, "C")
 
     def generate(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        array = context.make_array(kind)(context, builder)
-        data = _on_stack(builder, values[0])
-        populate_array(array, data, [WORD(vector.width)], [WORD(8)], WORD(8), meminfo=None)
-        return array._getvalue()
+        first = _on_stack(builder, values[0])
+        return array_view(context, builder, kind, first, [WORD(vector.width)])
 
     return kind(vector), generate
+
+
+def _span(code: Checked, kind: Any, array: Any, start: Any, size: Any) -> Any:
+    """The address of an array's item `start`, if it has `size` items from there on."""
+    context, builder = code
+    items = context.make_array(kind)(context, builder, array)
+    is_outside = builder.icmp_signed(">", builder.add(start, size), items.nitems)
+    is_outside = builder.or_(is_outside, cgutils.is_neg_int(builder, start))
+    code.raise_if(is_outside, IndexError, "index is out of bounds")
+    return builder.gep(items.data, [start])

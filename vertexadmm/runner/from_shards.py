@@ -15,6 +15,7 @@ from ..engine.runtime.transport import WorkerContext
 from ..engine.runtime.variable_exchange import VariableExchange
 from ..engine.runtime.worker import run_worker
 from ..errors import InputError
+from ..formats.container import Stored
 from ..graph import Graph
 from ..limits import MAX_WORKERS
 from ..processes import mpi_world
@@ -29,6 +30,8 @@ from .result import Result
 
 #: Called on every worker with its output fields, when the run has ended. It may write them.
 Finish = Callable[[Part, Layout, dict[str, Array]], Any]
+#: Works first values out from a worker's shard file.
+Derive = Callable[[Stored], dict[str, Array]]
 
 
 class Finished(NamedTuple):
@@ -48,6 +51,7 @@ class _ShardWork:
     first_values: dict[str, Any]
     sources: list[Any] | None
     finish: Finish
+    derive: Derive | None
 
     def __call__(self, job: Job, folder: Path, context: WorkerContext) -> WorkerResult:
         layout, rank = job.layout(), context.transport.rank
@@ -58,7 +62,13 @@ class _ShardWork:
                 rank,
                 VariableExchange(context.transport, (), layout.table_size),
             )
-            shard, uniform = part.load(job.program, layout, self.first_values, self.sources)
+            shard, uniform = part.load(
+                job.program,
+                layout,
+                self.first_values,
+                self.derive(stored) if self.derive else {},
+                self.sources,
+            )
             if job.checkpointer:
                 spaces = {
                     *range(len(job.sizes)),
@@ -76,7 +86,13 @@ class _ShardWork:
         return result._replace(fields={"finished": finished})
 
 
-def run_shards(program: Program, shards: ShardSet, settings: Settings, finish: Finish) -> Finished:
+def run_shards(
+    program: Program,
+    shards: ShardSet,
+    settings: Settings,
+    finish: Finish,
+    derive: Derive | None = None,
+) -> Finished:
     """A worker for each shard, which it alone opens."""
     check_settings(settings)
     request = RunRequest(program, settings, sum(shards.sizes))
@@ -92,7 +108,7 @@ def run_shards(program: Program, shards: ShardSet, settings: Settings, finish: F
             shared_counts=shared_counts(shards.starts),
             with_variable_exchange=True,
         )
-        work = _ShardWork(shards, request.program._first_values, request.sources, finish)
+        work = _ShardWork(shards, request.program._first_values, request.sources, finish, derive)
         folder = shards.folder.absolute()
         results = run_with_recovery(
             workers, Task(job, work), lambda part: folder, series, stopwatch, settings

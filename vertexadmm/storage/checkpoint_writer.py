@@ -18,7 +18,7 @@ from .. import defaults
 from ..engine.runtime.progress import Position
 from ..engine.runtime.state import State
 from ..engine.runtime.transport import WorkerContext
-from ..errors import InputError, ProgramError
+from ..errors import ProgramError
 from ..formats.container import Stored, save
 from ..program import Program
 from . import state_arrays
@@ -168,15 +168,12 @@ class CheckpointWriter:
         return None
 
     def _load_parts(self, index: Stored, loader: state_arrays.Loader) -> None:
-        fingerprint, tag, count = (index.header[key] for key in ("fingerprint", "tag", "parts"))
+        count = index.header["parts"]
         # With the same partition as before, a worker's own part has most of what it needs.
         for number in ((self._rank + step) % count for step in range(count)):
             if loader.is_complete:
                 break
-            with Stored(self._part(tag, number), "checkpoint part") as part:
-                found = [part.header[key] for key in ("fingerprint", "tag", "part")]
-                if found != [fingerprint, tag, number]:
-                    raise InputError("this part belongs to another checkpoint", part.path)
+            with state_arrays.opened_part(index, number) as part:
                 loader.take(part)
         index.require(loader.is_complete)
 
@@ -190,7 +187,7 @@ class CheckpointWriter:
                     file.unlink(missing_ok=True)
 
     def _part(self, tag: str, part: int) -> Path:
-        return self._setup.path.with_suffix(f".{tag}.part-{part}")
+        return state_arrays.part_path(self._setup.path, tag, part)
 
     def _pause(self, cost: float) -> float:
         if self._setup.every is not None:

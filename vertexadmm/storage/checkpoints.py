@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..arrays import Array
 from ..engine.layout import Layout
 from ..engine.runtime.progress import Snapshot
 from ..errors import InputError
@@ -18,7 +19,7 @@ from ..graph import Graph
 from ..program import Program
 from .digests import graph_fingerprint
 from .fingerprints import Identity, identify
-from .migration import as_saved, lasting_fields
+from .migration import as_saved, lasting_fields, whole_fields
 from .plain_data import Encoder
 from .user_code import UserCode
 
@@ -62,7 +63,7 @@ class Checkpoints:
         if every is not None and not every >= 0:
             raise InputError(f"checkpoints come every 0 seconds or more, not {every}")
         self.folder, self.resume, self.every = Path(folder), resume, every
-        self._runs = 0
+        self._runs, self._taken_over = 0, -1
 
     def check(self) -> None:
         """Refuse now, before any long work, a folder that could not hold checkpoints."""
@@ -74,6 +75,23 @@ class Checkpoints:
             raise self._unfit(f"{existing} is not a folder")
         if not os.access(existing, os.W_OK | os.X_OK):
             raise self._unfit(f"{existing} is not writable")
+
+    def _next_index(self) -> Path:
+        return self.folder / f"run-{self._runs}.checkpoint"
+
+    def _to_resume(self, is_asked: bool) -> Mapping[str, Any] | None:
+        """The header of the checkpoint that the next run would go on from."""
+        self.check()
+        if not ((self.resume or is_asked) and self._next_index().exists()):
+            return None
+        with Stored(self._next_index(), "checkpoint") as index:
+            return index.header
+
+    def _take_over(self, sides: Mapping[str, int]) -> dict[str, Array]:
+        """Those of its vertex fields, by side, for a next run that starts afresh from them."""
+        self._taken_over, index = self._runs, self._next_index()
+        _log.info("%s is of another release: its values and multipliers are taken over", index)
+        return whole_fields(index, sides)
 
     @contextlib.contextmanager
     def next_run(
@@ -93,13 +111,13 @@ class Checkpoints:
                 raise self._unfit("another run is using it") from None
             except OSError:  # a file system without locks
                 pass
-            number, self._runs = self._runs, self._runs + 1
-            index = self.folder / f"run-{number}.checkpoint"
+            index, number, self._runs = self._next_index(), self._runs, self._runs + 1
             if self.resume and index.exists():
                 with Stored(index, "checkpoint") as stored:
                     if stored.header["version"] == 1:
                         identity = identity._replace(format_1=format_1())
-            resumes = self._goes_on(index, identity, iterations, number == 0)
+            is_open = number != self._taken_over
+            resumes = is_open and self._goes_on(index, identity, iterations, number == 0)
             yield Series(
                 CheckpointSetup(index.absolute(), identity, "", self.every, resumes, not number)
             )

@@ -1,9 +1,15 @@
 """What is still of use in a checkpoint when a release has changed a built-in program's state."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ..arrays import Array
+from ..formats.container import Stored
 from .fingerprints import Identity, first_values_key
+from .state_arrays import SPACE_NAMES, opened_part
 
 
 class _Lasting(NamedTuple):
@@ -14,7 +20,9 @@ class _Lasting(NamedTuple):
 
 
 _LASTING = {
-    "vertexadmm.ConsensusADMM": _Lasting(("kind", "weight", "constant", "coefficient"), ("value",)),
+    "vertexadmm.ConsensusADMM": _Lasting(
+        ("kind", "data", "coefficient", "shift", "own_kind", "own_data"), ("value", "slope")
+    ),
     "vertexadmm.Clustering": _Lasting((), ("coefficient",)),
     "vertexadmm.Components": _Lasting((), ("component",)),
 }
@@ -52,3 +60,16 @@ def lasting_fields(header: Mapping[str, Any], run: Identity) -> tuple[str, ...]:
         and options.keys() == run.options.keys()
     )
     return lasting.answer if same_problem and not same_internals else ()
+
+
+def whole_fields(path: Path, sides: Mapping[str, int]) -> dict[str, Array]:
+    """Vertex fields of a checkpoint, in the graph's order, for a program that must convert them."""
+    pieces: dict[str, list[tuple[Array, Array]]] = {name: [] for name in sides}
+    with Stored(path, "checkpoint") as index:
+        for number in range(index.header["parts"]):
+            with opened_part(index, number) as part:
+                for name, side in sides.items():
+                    numbers = part.array(f"numbers {SPACE_NAMES[side]}")
+                    pieces[name].append((numbers, part.array(f"field {name}")))
+    joined = {name: map(np.concatenate, zip(*own, strict=True)) for name, own in pieces.items()}
+    return {name: values[np.argsort(numbers)] for name, (numbers, values) in joined.items()}

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgpack
 import numpy as np
 
-from ..arrays import Array, sort_by_key, take
+from ..arrays import Array, sort_by_key, starts_of, take, take_runs
 from ..engine.placement.replicas import master_numbers, mirror_starts
 from ..engine.placement.vertex_cut import SideCut, VertexCut
 from ..engine.steps import EDGES
@@ -45,6 +45,11 @@ class ShardContents:
     #: More arrays for a shard, given its masters on the last side.
     extras: Callable[[Array], Mapping[str, Array]]
     kinds: Array | None = None
+    #: The first values of ragged fields, by side: the lengths of the runs, and their items.
+    runs: dict[int, dict[str, tuple[Array, Array]]] = field(default_factory=dict)
+    #: A graph to store in place of the one that is partitioned. With it comes, for each of its
+    #: edges, the edge of that one whose part it takes.
+    coarser: tuple[Graph, Array] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +130,8 @@ def check_shard_folder(folder: Path, parts: int, inputs: Iterable[Path]) -> None
 def from_memory(
     graph: Graph, edge_parts: Array, parts: int, model: ShardContents | None = None
 ) -> Whole:
+    if model and model.coarser:
+        graph, edge_parts = model.coarser[0], take(edge_parts, model.coarser[1])
     cut = VertexCut(graph, edge_parts, parts, model.kinds if model else None)
     columns = model.columns if model else {0: graph.vertex_data, EDGES: graph.edge_data}
     order, starts = sort_by_key(edge_parts, parts)
@@ -138,8 +145,10 @@ def from_memory(
         return EdgeRows(take(sources, edges), take(graph.targets, edges), rows, values)
 
     fingerprint = graph_fingerprint(graph)
+    if model:
+        fingerprint = digest(fingerprint, model.header, columns, *filter(None, [model.runs]))
     return Whole(
-        fingerprint=digest(fingerprint, model.header, columns) if model else fingerprint,
+        fingerprint=fingerprint,
         undirected=graph.undirected,
         sides=cut.sides,
         edges_of=edges_of,
@@ -178,6 +187,10 @@ class _Writer:
             arrays[f"masters {where}"] = masters.astype(np.int32, copy=False)
             for name, column in whole.columns.get(space, {}).items():
                 arrays[f"column {where} {name}"] = take(column, held[space])
+            for name, (lengths, items) in (
+                whole.model.runs.get(space, {}).items() if whole.model else ()
+            ):
+                arrays[f"column {where} {name}"] = take_runs(items, starts_of(lengths), held[space])
         for space, ids in enumerate(whole.ids):
             block = id_block(len(ids), self.parts)
             own, where = ids[part * block : (part + 1) * block], SPACE_NAMES[space]

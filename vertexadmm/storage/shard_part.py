@@ -5,7 +5,7 @@ import copy
 import functools
 import re
 import shutil
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -101,9 +101,17 @@ class Part:
             raise WorkerError(failure)
 
     def load(
-        self, program: Program, layout: Layout, chosen: Mapping[str, Any], sources: list[Any] | None
+        self,
+        program: Program,
+        layout: Layout,
+        chosen: Mapping[str, Any],
+        derived: Mapping[str, Array],
+        sources: list[Any] | None,
     ) -> tuple[Shard, dict[str, Any]]:
-        """Together: the shard with its first values, and the first values that are uniform."""
+        """Together: the shard with its first values, and the first values that are uniform.
+
+        `chosen` has first values for the whole graph, and `derived` for this shard alone.
+        """
         stored = self.stored
         sides = tuple(self._replicas(space) for space in range(self._last + 1))
         offsets, targets = stored.array("offsets"), stored.array("targets", PREFETCH_DISTANCE)
@@ -120,7 +128,7 @@ class Part:
         local = Graph.__new__(Graph)
         local._store(tuple(side.size for side in sides), offsets, targets[:edges], None)
         program = copy.copy(program)
-        program._first_values = dict(self._first_values(layout, chosen))
+        program._first_values = {**dict(self._first_values(layout, chosen, derived)), **derived}
         values, uniform = first_values(program, layout, local, None)
         for name, place in layout.places.items():
             if place.is_given and place.space != EDGES:
@@ -154,9 +162,12 @@ class Part:
         )
         return Replicas(starts, masters, links)
 
-    def _first_values(self, layout: Layout, chosen: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
+    def _first_values(
+        self, layout: Layout, chosen: Mapping[str, Any], known: Container[str]
+    ) -> Iterable[tuple[str, Any]]:
         for name, place in layout.places.items():
-            if place.combine or place.is_list or (place.is_given and place.space != EDGES):
+            is_given = place.is_given and place.space != EDGES
+            if place.combine or place.is_list or is_given or name in known:
                 continue
             value, prefix = chosen.get(name, Column(name)), f"column {SPACE_NAMES[place.space]} "
             # A model's columns were stored for its built-in program, and a graph's were not.

@@ -1,5 +1,9 @@
 """A worker's state as arrays that fit any partition: each row goes by its number in the graph."""
 
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
 import numpy as np
 
 from .. import arrays
@@ -7,6 +11,7 @@ from ..arrays import Array
 from ..engine import bitsets
 from ..engine.runtime.state import State
 from ..engine.steps import EDGES
+from ..errors import InputError
 from ..formats.container import Stored
 from .stored_names import StoredNames
 
@@ -33,6 +38,23 @@ def of(state: State, stored: StoredNames) -> dict[str, Array]:
     for space, mask in enumerate(state.awake_masks()):
         arrays[f"awake {SPACE_NAMES[space]}"] = mask
     return arrays
+
+
+@contextlib.contextmanager
+def opened_part(index: Stored, number: int) -> Iterator[Stored]:
+    fingerprint, tag = index.header["fingerprint"], index.header["tag"]
+    with Stored(part_path(index.path, tag, number), "checkpoint part") as part:
+        if [part.header[key] for key in ("fingerprint", "tag", "part")] != [
+            fingerprint,
+            tag,
+            number,
+        ]:
+            raise InputError("this part belongs to another checkpoint", part.path)
+        yield part
+
+
+def part_path(index: Path, tag: str, number: int) -> Path:
+    return index.with_suffix(f".{tag}.part-{number}")
 
 
 class Loader:
@@ -67,7 +89,7 @@ class Loader:
         place = state.layout.places[name]
         part.require(values.dtype.kind == np.dtype(place.dtype).kind)
         if not (place.is_list or place.lengths):
-            state.fields[name][places] = values[rows]
+            state.fields[name][places] = values[rows].reshape(len(rows), *place.shape)
             return
         part.require(values.dtype == place.dtype)
         lengths = part.array(f"lengths {self._stored(name)}").astype(np.int64)

@@ -9,17 +9,6 @@ from typing import Any
 
 #: By class: the present name, and the stored one. A program's table covers its steps too.
 _STORED_NAMES: dict[str, dict[str, str]] = {
-    "ConsensusADMM": {
-        "StartSubproblems": "Start",
-        "ResetVariables": "Forget",
-        "slope_offset": "slope_lag",
-        "value_offset": "value_lag",
-        "change_weight": "age",
-        "has_state": "refilling",
-        "averages_next": "opens_window",
-        "is_warm": "goes_on",
-        "is_local_update": "checked_by_caller",
-    },
     "RelaxedADMM": {"EdgeTerms": "Terms", "share": "give"},
     "TwoBlockADMM": {
         "acceleration": "steering",

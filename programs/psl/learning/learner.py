@@ -30,6 +30,8 @@ NEGLIGIBLE = 1e-30
 # The nudge would move a typical labelled target about this far, if its neighbours stood still.
 # More would carry squared hinges past their kinks; less would not move linear ones off theirs.
 _SQUARED_NUDGE, _LINEAR_NUDGE, _NO_NUDGE = 0.002, 0.02, 1e-9
+# Linear hinges can hold every target at a kink. The nudge then grows until one moves.
+_NUDGE_GROWTHS, _UNMOVED = (1, 3, 3, 3, 3), 1e-4
 # A weight given as 0 starts at this share of the largest.
 _FROM_ZERO = 1e-2
 # A gradient needs no certificate, only errors well below the nudge.
@@ -190,7 +192,11 @@ class _Probe:
         force = forces[self._labels.numbers].mean() or _LINEAR_NUDGE * weights.max()
         typical = np.sqrt(np.mean(slopes**2))
         self._nudged = self._nudged or self._free.copy()
-        nudged = self._solve(self._nudged, terms, np.full(len(slopes), force), slopes / typical)
+        for growth in _NUDGE_GROWTHS:
+            force *= growth
+            nudged = self._solve(self._nudged, terms, np.full(len(slopes), force), slopes / typical)
+            if abs(nudged - values)[self._labels.numbers].max() > _UNMOVED:
+                break
         # A squared loss also grows with the square of the move, which is no part of the gradient.
         changes = np.where(
             squared,

@@ -36,7 +36,7 @@ def test_the_command_takes_the_partition(path):
 def test_a_model_resumes_and_still_names_its_ground_rules(path, checkpoint, caplog):
     caplog.set_level(logging.INFO, "vertexadmm")
     resumed = Model.read(path).infer(checkpoint=Checkpoints(checkpoint, resume=True))
-    assert re.search("resuming from iteration 5|only its values are taken over", caplog.text)
+    assert re.search("resuming from iteration 5|values and multipliers are taken over", caplog.text)
     pulls = [
         answer.explain("Votes(3)").pulls for answer in (resumed, Model.read(path).infer(tol=1e-7))
     ]

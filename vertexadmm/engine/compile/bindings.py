@@ -45,6 +45,7 @@ def bindings_for(layout: Layout, typed: TypedStep) -> dict[str, Any]:
         **typed.methods,
         "HAS_GATHER": "gather" in step.phases,
         "COLLECTS": "gather" in step.phases and step.combine == "list",
+        "UNROLLS": layout.runs_often(step),
         "signal": operation(types.none, [_INDEX, typed.results["scatter"]], signal),
         "clear_signals": operation(types.none, [_INDEX], clear_signals),
         "clear_marks": operation(types.none, [], clear_marks if counts_common else lambda _: None),

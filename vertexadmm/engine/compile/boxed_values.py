@@ -5,10 +5,9 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.np.arrayobj import populate_array
 
 from ...native.compiler import Translator
-from ...native.intrinsics import WORD
+from ...native.intrinsics import WORD, array_view
 from ..kernels import boxes
 from ..kernels.heap import allocate
 
@@ -21,18 +20,6 @@ def call_helper(context: Any, builder: Any, function: Any, values: Any, kinds: A
     compiled = helper.overloads[kinds]
     context.add_linking_libs([compiled.library])
     return context.call_internal(builder, compiled.fndesc, compiled.signature, values)
-
-
-def array_view(context: Any, builder: Any, array_type: Any, data: Any, shape: list[Any]) -> Any:
-    """A contiguous array over memory that it does not own."""
-    item = context.get_data_type(array_type.dtype)
-    strides = [WORD(context.get_abi_sizeof(item))]
-    for length in reversed(shape[1:]):
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(array_type)(context, builder)
-    data = builder.bitcast(data, item.as_pointer())
-    populate_array(array, data, shape, strides, strides[-1], meminfo=None)
-    return array._getvalue()
 
 
 def read_box(context: Any, builder: Any, value_type: Any, box: Any) -> Any:

@@ -19,10 +19,10 @@ from numba.np.numpy_support import as_dtype
 
 from ...fields import identity
 from ...native import simd
-from ...native.intrinsics import emit_prefetch, typed_intrinsic
+from ...native.intrinsics import array_view, emit_prefetch, typed_intrinsic
 from ...native.semantics.integers import Checked
 from ..layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, HEAP_SLOT, Layout, Place
-from .boxed_values import array_view, call_helper, read_box, write_box
+from .boxed_values import call_helper, read_box, write_box
 from .plan import PlainColumn, PlainType
 
 WORD = ir.IntType(64)

@@ -5,9 +5,10 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 
+from ...native.intrinsics import array_view
 from ..kernels import heap, marks
 from ..layout import HEAP_SLOT, MARKS_LIMIT_SLOT, MARKS_SLOT
-from .boxed_values import array_view, call_helper, read_box
+from .boxed_values import call_helper, read_box
 from .columns import MARKED_BOX, WORD, Emitter, operation
 
 _INDEX = types.int64

@@ -19,6 +19,8 @@ apply: Any = None
 scatter: Any = None
 HAS_GATHER = False
 COLLECTS = False
+# False for a step that runs too seldom to repay compiling a loop for each degree.
+UNROLLS = False
 # The phases of this pass, and the edges that it walks.
 GATHERS = False
 APPLIES = False
@@ -226,16 +228,16 @@ def left_pass(
         first, count = groups[group], groups[group + 1] - groups[group]
         start, stop = first + count * chunk // chunks, first + count * (chunk + 1) // chunks
         degree = offsets[first + 1] - offsets[first]
-        if degree == 1:
+        if not UNROLLS or degree > UNROLLED_DEGREES or degree == 0:
+            _left_group(frame, running, awake, offsets, targets, start, stop, 0)
+        elif degree == 1:
             _left_group(frame, running, awake, offsets, targets, start, stop, 1)
         elif degree == 2:
             _left_group(frame, running, awake, offsets, targets, start, stop, 2)
         elif degree == 3:
             _left_group(frame, running, awake, offsets, targets, start, stop, 3)
-        elif degree == 4:
-            _left_group(frame, running, awake, offsets, targets, start, stop, 4)
         else:
-            _left_group(frame, running, awake, offsets, targets, start, stop, 0)
+            _left_group(frame, running, awake, offsets, targets, start, stop, 4)
     close_frame(frame, partials, chunk)
 
 

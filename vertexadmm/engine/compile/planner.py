@@ -70,7 +70,7 @@ def _step_recipe(layout: Layout, step: Step, arrangement: Arrangement) -> Recipe
     else:
         walks = zip(step.walks("gather", arrangement.undirected), arrangement.whole, strict=True)
         is_whole = "gather" in step.phases and all(whole for walked, whole in walks if walked)
-    ingredients = (layout.ingredients(), step.ingredients(), is_whole)
+    ingredients = (layout.ingredients(), step.ingredients(), is_whole, layout.runs_often(step))
     build = functools.partial(_build, "build_step", layout, step, is_whole)
     return Recipe.of(ingredients, build, f"{step.owner.__name__}.{step.phases['apply']}", effort=6)
 

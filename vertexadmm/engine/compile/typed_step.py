@@ -167,6 +167,6 @@ def _first_use(name: str, step: Step) -> tuple[str, int] | None:
 def _place(text: str) -> tuple[str, int] | None:
     """The innermost line of the user's that the report mentions."""
     for file, line in re.findall(r'File "(.+?)", line (\d+)', text):
-        if not re.search(r"/(numba|vertexadmm/engine)/", file):
+        if not re.search(r"/(numba|vertexadmm/engine|vertexadmm/admm)/", file):
             return os.path.abspath(file) if os.path.exists(file) else file, int(line)
     return None

@@ -27,12 +27,13 @@ from numba.extending import lower_builtin, lower_cast, models, overload_method, 
 
 from ...graph.union_find import unite
 from ...native.compiler import OPTIONS, Translator
+from ...native.intrinsics import array_view
 from ...native.semantics.integers import NUMBERS, WIDE, Checked
 from ...native.semantics.pipeline import check_items_fit
 from ...native.simd import Vector, as_vector
 from ..layout import HEAP_SLOT, ITERATION_SLOT, NO_STORING, OUTBOX_BANK, Layout
 from ..steps import Step
-from .boxed_values import array_view, call_helper, write_list
+from .boxed_values import call_helper, write_list
 from .columns import FIRST_AGGREGATOR, FRAME, SCATTERING, STAYS_AWAKE, WORD, Column, Emitter
 from .list_values import count_common
 

@@ -1,0 +1,151 @@
+"""A `Kind`'s methods as functions of vectors and of a run of data, which is what the steps have.
+
+The run holds the constants that are added to the kind's argument, and then its fields.
+"""
+
+import collections
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ProgramError
+from ..native.primitives import as_array, resized, vector_at, view_at, zero_vector
+from .kind import Kind
+
+Shape = tuple[int, ...]
+
+
+class KindUse(NamedTuple):
+    """A kind with the shapes that it is used at: all that its compiled code depends on."""
+
+    kind: type[Kind]
+    #: Of the argument; () for a float.
+    shape: Shape
+    #: The name and the shape of each field.
+    fields: tuple[tuple[str, Shape], ...]
+    #: Whether the argument is several variables side by side, and not a linear combination.
+    is_stacked: bool = False
+
+    @property
+    def has_value(self) -> bool:
+        return hasattr(self.kind, "value") or self.kind.constrains
+
+
+class KindFunctions(NamedTuple):
+    """Of the function x -> f(x + constants). A vector may be wider than x, and is 0 beyond it."""
+
+    #: prox(data, point, step)
+    prox: Callable[..., Any]
+    #: value(data, point), which is 0 for a kind that has none.
+    value: Callable[..., Any]
+    #: conjugate(data, slope), which is infinite for a kind that has none.
+    conjugate: Callable[..., Any]
+    #: constants(data), as wide as x.
+    constants: Callable[..., Any]
+
+
+def functions_of(use: KindUse, start: int = 0) -> KindFunctions:
+    """`start` is where the constants are in the run."""
+    kind, size = use.kind, math.prod(use.shape)
+    read = _reader(use, start + size)
+    by_entry = kind.elementwise or not use.shape
+    prox_of = (_prox_by_entry if by_entry else _prox_of_array)(kind.prox, use.shape)
+    total_of = _total_by_entry if by_entry else _total_of_array
+    value_of = total_of(getattr(kind, "value", _nothing), use.shape)
+    conjugate_of = total_of(getattr(kind, "conjugate", _unknown), use.shape)
+
+    def constants(data: Array) -> Any:
+        return vector_at(data, start, zero_vector(size))
+
+    def prox(data: Array, point: Any, step: float) -> Any:
+        shift = constants(data)
+        return resized(prox_of(read(data), resized(point, shift) + shift, step) - shift, point)
+
+    def value(data: Array, point: Any) -> Any:
+        shift = constants(data)
+        return value_of(read(data), resized(point, shift) + shift)
+
+    def conjugate(data: Array, slope: Any) -> Any:
+        shift = constants(data)
+        own = resized(slope, shift)
+        return conjugate_of(read(data), own) - (own * shift).sum()
+
+    return KindFunctions(prox, value, conjugate, constants)
+
+
+def try_prox(use: KindUse, run: Array) -> None:
+    """Call the prox once as plain Python, where a mistake gives a clearer error than compiled."""
+    kind, size = use.kind, math.prod(use.shape)
+    if not hasattr(kind, "prox"):
+        raise ProgramError(f"{kind.__name__} needs a method prox(self, x, step)")
+    code, shape = kind.prox.__code__, () if kind.elementwise else use.shape
+    place, name = (code.co_filename, code.co_firstlineno), f"{kind.__name__}.prox"
+    point = run[:size].reshape(shape) + 0.5 if shape else float(run[0] + 0.5)
+    try:
+        result = kind.prox(_reader(use, size)(run), point, 1.0)
+    except (AttributeError, IndexError, TypeError, ValueError) as error:
+        given = f"an array of shape {shape}" if shape else "a float"
+        raise ProgramError(f"{name}, given {given}: {error}", *place) from error
+    if result is None or np.shape(result) != shape:
+        returned = "nothing" if result is None else f"the shape {np.shape(result)}"
+        raise ProgramError(f"{name} must return x's shape {shape}, and returns {returned}", *place)
+
+
+def _reader(use: KindUse, start: int) -> Callable[[Array], Any]:
+    """A function from the run to the `self` of the kind's methods."""
+    term: Any = collections.namedtuple(use.kind.__name__, [name for name, _ in use.fields])  # type: ignore[misc]
+    fields = _fields_from(start, [shape for _, shape in use.fields])
+    return lambda data: term(*fields(data))
+
+
+def _fields_from(start: int, shapes: list[Shape]) -> Callable[[Array], tuple[Any, ...]]:
+    if not shapes:
+        return lambda data: ()
+    shape, rest = shapes[0], _fields_from(start + math.prod(shapes[0]), shapes[1:])
+    # numba builds tuples only by adding them, not by unpacking.
+    if shape:
+        return lambda data: (view_at(data, start, shape),) + rest(data)  # noqa: RUF005
+    return lambda data: (data[start],) + rest(data)  # noqa: RUF005
+
+
+def _prox_by_entry(prox: Callable[..., Any], shape: Shape) -> Callable[..., Any]:
+    def whole(term: Any, point: Any, step: float) -> Any:
+        entries = as_array(point)
+        for k in range(len(point)):
+            entries[k] = prox(term, entries[k], step)
+        return vector_at(entries, 0, point)
+
+    return whole
+
+
+def _prox_of_array(prox: Callable[..., Any], shape: Shape) -> Callable[..., Any]:
+    def whole(term: Any, point: Any, step: float) -> Any:
+        result = prox(term, view_at(as_array(point), 0, shape), step)
+        return vector_at(np.ascontiguousarray(np.asarray(result)), 0, point)
+
+    return whole
+
+
+def _total_by_entry(method: Callable[..., Any], shape: Shape) -> Callable[..., Any]:
+    def whole(term: Any, point: Any) -> float:
+        entries, total = as_array(point), 0.0
+        for k in range(len(point)):
+            total += method(term, entries[k])
+        return total
+
+    return whole
+
+
+def _total_of_array(method: Callable[..., Any], shape: Shape) -> Callable[..., Any]:
+    return lambda term, point: float(method(term, view_at(as_array(point), 0, shape)))
+
+
+def _nothing(term: Any, x: Any) -> float:
+    return 0.0
+
+
+def _unknown(term: Any, y: Any) -> float:
+    return math.inf

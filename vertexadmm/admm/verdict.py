@@ -1,0 +1,66 @@
+"""What the totals of a global check prove."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+_ROUNDING = 1e-14
+# Constraints that conflict by less than this, relative to their size, are taken as rounded.
+_SMALLEST_CONFLICT = 1e-7
+
+
+class Verdict(NamedTuple):
+    objective: float
+    #: A lower bound on the optimum.
+    bound: float
+    max_violation: float
+    #: The gap to the lower bound, the worst violation and the worst residual, in multiples of what
+    #: is allowed. One that is not checked is 0.
+    gap: float
+    violation: float
+    residual: float = 0.0
+
+    @property
+    def shortfall(self) -> float:
+        return max(self.gap, self.violation, self.residual)
+
+    @property
+    def certified(self) -> bool:
+        return self.gap <= 1 and self.violation <= 1 and self.residual <= 1
+
+
+def on_gap(
+    audit: Mapping[str, float], tol: float, negligible: float, known_bound: float, scale: float = 1
+) -> Verdict:
+    """An objective under `negligible` is compared with that, and not with itself."""
+    objective, rounding = audit["objective"], _ROUNDING * audit["dual_magnitude"]
+    bound = max(audit["dual_objective"] - rounding, known_bound)
+    violation = max(audit["max_violation"], 0.0)
+    allowed = tol * max(min(abs(bound), abs(objective)), negligible) + 2 * rounding
+    # A point that breaks constraints can score below the optimum, by about their cost.
+    gap = max(abs(objective - bound), audit["violation_cost"])
+    return Verdict(objective, bound, violation, gap / allowed, violation / (tol * scale))
+
+
+def on_residuals(
+    audit: Mapping[str, float], tol: float, negligible: float, scale: float, force: float
+) -> Verdict:
+    """The gap counts too, if there is a bound. `scale` and `force` are what residuals are of."""
+    verdict = on_gap(audit, tol, negligible, -math.inf, scale)
+    residual = max(audit["primal_residual"] / scale, audit["dual_residual"] / force, 0.0) / tol
+    gap = verdict.gap if verdict.bound != -math.inf else 0.0
+    return verdict._replace(gap=gap, residual=residual)
+
+
+def proves_conflict(audit: Mapping[str, float]) -> bool:
+    """By the multipliers' last change, or by a lower bound above all that a point could score."""
+    return (
+        audit["conflict"] > _SMALLEST_CONFLICT * audit["conflict_magnitude"]
+        or audit["dual_objective"] - audit["ceiling"] > _SMALLEST_CONFLICT * audit["dual_magnitude"]
+    )
+
+
+def has_overflowed(audit: Mapping[str, float]) -> bool:
+    """A bound of minus infinity is only none at all."""
+    total = audit["objective"] + audit["dual_magnitude"] + audit["violation_cost"]
+    return not (math.isfinite(total) and audit["dual_objective"] < math.inf)
