@@ -44,6 +44,8 @@ _WINDOW, _WINDOW_GROWTH = 50, 1.1
 _REVIEW_GROWTH = 1.5
 # Within this many tolerances of the end, a stall is no reason to allow larger penalties.
 _NEARLY_DONE = 3
+# Forces this far below the lightest weight are on their way to 0, and say nothing of penalties.
+_VANISHING = 1 / 8
 # A repair starts once the gap leaves it some room. One that fails is not tried again at once.
 _REPAIRABLE_GAP, _LONGEST_REPAIR, _REPAIR_GROWTH = 0.9, 60, 1.25
 _REPAIRED_PER_TOLERANCE = 1 / 100
@@ -286,7 +288,9 @@ class ConsensusADMM(State):
         if verdict.certified:
             self.first_certified = min(self.first_certified, iteration)
         if has_kinks and self.lightest is not None:
-            self.stiffest = max(self.kink_tuning * self.audit["largest_force"], self.lightest)
+            force = self.audit["largest_force"]
+            is_vanishing = force < _VANISHING * self.lightest
+            self.stiffest = math.inf if is_vanishing else self.kink_tuning * force
         is_asleep = self.settled or self.awake <= _NEARLY_ASLEEP * run.sizes[0]
         self.age = int(has_kinks and not is_asleep)
         self.next_check = iteration + _CHECK_PERIOD

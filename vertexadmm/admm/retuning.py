@@ -12,6 +12,8 @@ Where that ratio misleads, `SolveAndRetune.retuned` has safeguards.
 
 from typing import Any
 
+import numpy as np
+
 from .iteration import Solve
 from .terms import INEQUALITY, SQUARED_HINGE
 
@@ -23,6 +25,8 @@ _BALANCE, _STILL = 1.5, 1e-10
 _AFTER_SLACK, _SOFTEST = 0.25, 1 / MOST_TUNING
 # A subproblem whose ratio is this many times its penalty is held back by that penalty.
 _HELD_BACK = 8
+# At this many times, a softened penalty grows by a larger factor than 2.
+_FAR_TOO_SOFT, _LEAP = 100, 16.0
 
 
 class SolveAndRetune(Solve):
@@ -59,7 +63,9 @@ class SolveAndRetune(Solve):
         factor = 1.0 + stiffer - 0.5 * softer
         # A slack rule has dy = 0, so it softens without end. If it stayed so once it is violated,
         # it would pass on no force, and cut the graph there.
-        factor = max(factor, was_slack * _AFTER_SLACK / tuning)
+        # A linear hinge at its full force has dy = 0 too, and needs a quick way back.
+        leap = np.inf if was_slack else _LEAP * (change > _FAR_TOO_SOFT**2 * movement)
+        factor = max(factor, min(leap, _AFTER_SLACK / tuning))
         # Heavy rules at their kinks swing with forces that follow their own penalties, so the ratio
         # approves of any. Far above the forces that really act, a penalty only adds inertia.
         if self.kind[v] != SQUARED_HINGE and self.penalty[v] * factor > self.stiffest:
