@@ -10,6 +10,7 @@ from .native.parallel import over_items
 from .native.primitives import prefetch
 
 Array = NDArray[Any]
+CACHE_LINE = 64
 
 
 def first_true(mask: Any) -> int | None:
@@ -20,6 +21,12 @@ def first_true(mask: Any) -> int | None:
 def without_negative_zero(values: Any) -> Any:
     """`values` with 0.0 for each -0.0, which would be printed with its sign."""
     return values + 0.0  # in IEEE 754, -0.0 + 0.0 is 0.0
+
+
+def aligned_zeros(size: int) -> Array:
+    """Bytes that start on a cache line, so that a record is fetched with as few lines as can be."""
+    room = np.zeros(size + CACHE_LINE, np.uint8)
+    return room[-room.ctypes.data % CACHE_LINE :]
 
 
 def sort_by_key(keys: Array, buckets: int) -> tuple[Array, Array]:

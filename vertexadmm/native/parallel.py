@@ -39,12 +39,18 @@ def threads_for(items: int) -> int:
 
 def map_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
     """`function` of each item. What runs in those threads starts no more."""
+    return list(stream_threads(function, items))
+
+
+def stream_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """`map_threads`, with each outcome as soon as it and those before it are ready."""
     listed = list(items)
     threads = min(len(listed), _limit.get() or usable_threads()) if len(listed) > 1 else 1
     if threads == 1:
-        return [function(item) for item in listed]
+        yield from map(function, listed)
+        return
     with ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,)) as pool:
-        return list(pool.map(function, listed))
+        yield from pool.map(function, listed)
 
 
 def over_items(kernel: Callable[..., int], count: int, *arguments: Any) -> list[int]:

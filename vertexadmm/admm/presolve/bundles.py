@@ -41,7 +41,7 @@ def bundled(
     count = _bundle(order, starts, used_lanes, *form, np.empty(4 * width), *room)
     items, edges = room.data_lengths[:count].sum(), room.degrees[:count].sum()
     lengths = (count, count, count, count, items, edges, edges, edges)
-    return Bundles(*(array[:n].copy() for array, n in zip(room, lengths, strict=True)))
+    return Bundles(*(array[:n] for array, n in zip(room, lengths, strict=True)))
 
 
 @kernel

@@ -1,25 +1,28 @@
 """The whole presolve, and the way back from its graph to the terms and variables."""
 
 import itertools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, take
 from ...graph import Graph
-from ...native.parallel import map_threads
+from ...native.parallel import stream_threads
 from ..terms import INEQUALITY, HingeTerms
 from .blocks import Blocks, find_blocks, no_blocks
 from .bundles import Bundles, bundled
 from .links import Links, find_links
 from .normal_form import Groups, NormalForm, grouped, normalised
-from .pieces import folded
+from .pieces import EmptyBox, folded
 
 # Blocks are used if their graph has at most this many lanes for each entry and variable of the
 # problem, or this few in all. With more, most lanes would be empty.
 _LANES_PER_ENTRY, _FEW_LANES = 2.5, 1 << 20
 # Threads work on about this many terms and groups at a time, divided by the width.
-_CHUNK = 1 << 18
+_CHUNK = 1 << 16
+
+Span = tuple[int, int]
 
 
 class Coarse(NamedTuple):
@@ -78,21 +81,16 @@ def _coarsen(
 
     is_used, values = np.zeros(vertices * width, bool), np.zeros(vertices * width)
     is_used[blocks.places], values[blocks.places] = True, start[links.kept]
-    own = map_threads(
-        lambda span: folded(form, groups, *span, blocks, is_used, values),
-        _chunks(groups, 0, vertices, width),
-    )
-    if len(pieces := [chunk for chunk in own if chunk]) < len(own):
+    try:
+        own_lengths, own_data = _joined(
+            lambda span: folded(form, groups, *span, blocks, is_used, values),
+            _chunks(groups, 0, vertices, width),
+        )
+    except EmptyBox:
         return None
     used_lanes = np.bincount(blocks.places // width, minlength=vertices).astype(np.uint8)
-    chunks = map_threads(
-        lambda span: bundled(form, groups, *span, width, used_lanes),
-        _chunks(groups, vertices, len(groups.starts) - 1, width),
-    )
-    *joined, own_lengths, own_data = map_threads(
-        np.concatenate, [*zip(*chunks, strict=True), *zip(*pieces, strict=True)]
-    )
-    bundles = Bundles(*joined)
+    spans = _chunks(groups, vertices, len(groups.starts) - 1, width)
+    bundles = Bundles(*_joined(lambda span: bundled(form, groups, *span, width, used_lanes), spans))
     offsets = np.zeros(len(bundles.kinds) + 1, np.int32)
     np.cumsum(bundles.degrees, out=offsets[1:])
     fields = {
@@ -108,7 +106,22 @@ def _coarsen(
     return Coarse(graph, fields, links, blocks, literals, form, groups, bundles.sizes)
 
 
-def _chunks(groups: Groups, first: int, last: int, width: int) -> list[tuple[int, int]]:
+def _joined(make: Callable[[Span], Sequence[Array]], spans: list[Span]) -> list[Array]:
+    """Concatenate the spans' arrays as they come, so that the next span can reuse their memory."""
+    wholes: list[Array] = []
+    for done, parts in enumerate(stream_threads(make, spans)):
+        if not done:
+            wholes, ends = [part[:0] for part in parts], [0] * len(parts)
+        for k, part in enumerate(parts):
+            start, ends[k] = ends[k], ends[k] + len(part)
+            if ends[k] > len(wholes[k]):  # room that is never written costs no memory
+                room = np.empty(ends[k] + 2 * len(part) * (len(spans) - done - 1), part.dtype)
+                room[:start], wholes[k] = wholes[k][:start], room
+            wholes[k][start : ends[k]] = part
+    return [whole[:end] for whole, end in zip(wholes, ends, strict=True)]
+
+
+def _chunks(groups: Groups, first: int, last: int, width: int) -> list[Span]:
     """At least one range of groups, even if there are none."""
     work = groups.starts[first : last + 1] + np.arange(last + 1 - first)
     cuts = np.searchsorted(work, np.arange(work[0], work[-1], _CHUNK // width)[1:])

@@ -24,6 +24,10 @@ _LANE, _KNOT, _SIDE, _SLOPE, _CURVATURE, _LOSS = range(6)
 _LOW, _HIGH, _RISE, _RISE_CURVATURE, _FALL, _FALL_CURVATURE, _BEST, _FACTS = range(8)
 
 
+class EmptyBox(Exception):
+    """The constraints on one vertex conflict."""
+
+
 class Pieces(NamedTuple):
     lengths: Array
     data: Array
@@ -37,8 +41,8 @@ def folded(
     blocks: Blocks,
     is_used: Array,
     values: Array,
-) -> Pieces | None:
-    """The own functions of these vertices; None if the constraints on one conflict.
+) -> Pieces:
+    """The own functions of these vertices. Raises `EmptyBox`.
 
     `is_used` and `values` have an item for each place. The values are moved into the boxes.
     """
@@ -52,7 +56,9 @@ def folded(
     size = _fold(
         groups.order, starts, *terms, *sums, is_used[lanes], values[lanes], *scratch, lengths, data
     )
-    return None if size < 0 else Pieces(lengths, data[:size].copy())
+    if size < 0:
+        raise EmptyBox
+    return Pieces(lengths, data[:size])
 
 
 @kernel

@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.numpy_support import as_dtype
 
+from ...arrays import CACHE_LINE
 from ...fields import identity
 from ...native import simd
 from ...native.intrinsics import array_view, emit_prefetch, typed_intrinsic
@@ -32,7 +33,7 @@ MARKED_BOX = 2
 SCATTERING = 3
 FIRST_AGGREGATOR = 4
 # Of an array in a field, only the first cache lines are prefetched.
-_LINE, _PREFETCHED_BYTES = 64, 256
+_PREFETCHED_BYTES = 256
 
 
 class Column(NamedTuple):
@@ -279,7 +280,7 @@ def prefetch_operation(columns: Sequence[Column], least_bytes: int = 1) -> Any:
         for column in {column.slot: column for column in columns}.values():
             is_long = column.shape or isinstance(column.value_type, simd.Vector)
             size = min(column.stride if is_long else least_bytes, _PREFETCHED_BYTES)
-            for line in range(0, size, _LINE):
+            for line in range(0, size, CACHE_LINE):
                 emit_prefetch(code.builder, code.pointer(column._replace(offset=line), index))
 
     return operation(types.none, [types.int64], prefetch)

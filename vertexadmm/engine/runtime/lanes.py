@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import CACHE_LINE, Array, aligned_zeros
 from ...native import team
 from ...native.chain import addresses_of
 from ...native.kinds import annotated_kinds
@@ -25,7 +25,7 @@ from ..layout import Place
 _MOST_CHUNKS = 512
 # Large arrays all start at one place in their pages, and the processor takes a store to one for a
 # conflict with a load from the same item of another. So an outbox starts this many bytes later.
-_STAGGER = 33 * 64
+_STAGGER = 33 * CACHE_LINE
 _NONE = np.zeros(0)
 
 
@@ -75,7 +75,7 @@ class Lanes:
     def outbox(self, lane: int, size: int, place: Place) -> int:
         """The address of a lane's copy of the record that holds a signal."""
         if (lane, place.slot) not in self._outboxes:
-            memory = np.zeros(_STAGGER + (size + 1) * place.stride, np.uint8)
+            memory = aligned_zeros(_STAGGER + (size + 1) * place.stride)
             self._outboxes[lane, place.slot] = memory[_STAGGER:]
         return self._outboxes[lane, place.slot].ctypes.data
 

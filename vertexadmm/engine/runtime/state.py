@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, starts_of
+from ...arrays import Array, aligned_zeros, starts_of
 from ...graph.adjacency import reversed_lists
 from .. import bitsets
 from ..compile.plan import Plan
@@ -22,9 +22,6 @@ from ..layout import (
 from ..placement.shard import Incoming, Shard
 from ..steps import EDGES
 from .lanes import Lanes
-
-# Records start on a cache line, so that a vector is fetched with as few lines as can be.
-_LINE = 64
 
 
 class State:
@@ -158,8 +155,7 @@ class State:
             self._table[place.slot] = given.ctypes.data
             return given
         if place.slot not in self._memory:
-            room = np.zeros((size + 1) * place.stride + _LINE, np.uint8)
-            self._memory[place.slot] = room[-room.ctypes.data % _LINE :]
+            self._memory[place.slot] = aligned_zeros((size + 1) * place.stride)
             self._table[place.slot] = self._memory[place.slot].ctypes.data
         strides = (place.stride, *np.empty(shape, dtype).strides)
         memory = self._memory[place.slot].data
