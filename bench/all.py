@@ -15,14 +15,14 @@ from common.measure import options_parser
 #: A benchmark's name, and the script and arguments that make its figures.
 BENCHMARKS = {
     "psl": "psl.py",
-    "psl-linear": "psl.py --linear --repeats 3",
-    "psl-three": "psl.py --three-parties --repeats 3",
-    "psl-three-linear": "psl.py --three-parties --linear --repeats 1",
+    "psl-variants": "psl.py voters-2 --hinges squared --variants --no-java",
     "psl-cases": "psl_cases.py",
     "psl-learning": "psl_learning.py",
     "psl-again": "psl_again.py",
     "psl-solvers": "psl_solvers.py",
-    "sweep": "sweep.py",
+    "sweep": "admm.py sweep",
+    "admm-hinge": "admm.py hinge",
+    "admm-logistic": "admm.py logistic",
     "graphs": "graphs.py",
     "reading": "reading.py",
     "first-run": "first_run.py",

@@ -1,18 +1,20 @@
-"""Run vertexadmm and Java PSL on the same model, score both alike, and print the ratios.
+"""Run vertexadmm and Java PSL on models of several shapes, score both alike, and print the ratios.
 
-python bench/psl.py                        the voter model with 551,000 people
-python bench/psl.py --linear               the same with linear hinges
-python bench/psl.py --three-parties        the built-in voter network, with 270,000 people
-python bench/psl.py --quick                2,000 people, once
+python bench/psl.py                        six shapes, with squared and with linear hinges: an hour
+python bench/psl.py voters-2 --variants    one shape, and more ways to run it
+python bench/psl.py --quick                small models, once
 python bench/psl.py --model config.json    any model
 """
 
+import argparse
 import json
+import math
 import re
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,7 +43,8 @@ class Scorer:
     def __init__(self, model: Path) -> None:
         self._ground = ground = GroundModel(read_config(model))
         self._terms = terms = ground.problem.terms()
-        shape = (len(ground.problem), ground.problem.variables)
+        self.rules = len(ground.problem)
+        shape = (self.rules, ground.problem.variables)
         self._matrix = scipy.sparse.csr_array(
             (terms.coefficients, terms.variables, terms.offsets), shape
         )
@@ -55,13 +58,11 @@ class Scorer:
         return losses.sum(), distances[kinds >= INEQUALITY].max(initial=0)
 
 
-def measure_java(model: Path, scratch: Path, repeats: int) -> Row:
-    results = scratch / "java"
-    runs = sorted(run_java(model, results, evaluate=False) for _ in range(repeats))
-    middle = runs[len(runs) // 2]
-    logged = re.search(r"Total Optimization Time: (\d+)", middle.output)
+def measure_java(model: Path, scratch: Path) -> Row:
+    run = run_java(model, results := scratch / "java", evaluate=False)
+    logged = re.search(r"Total Optimization Time: (\d+)", run.output)
     solve = int(logged[1]) / 1000 if logged else float("nan")
-    return Row(middle.seconds, solve, middle.peak_bytes, None, results)
+    return Row(run.seconds, solve, run.peak_bytes, None, results)
 
 
 def run_ours(variants: dict[str, list[str]], scratch: Path, repeats: int) -> dict[str, Row]:
@@ -69,7 +70,7 @@ def run_ours(variants: dict[str, list[str]], scratch: Path, repeats: int) -> dic
     program = [sys.executable, "-m", "vertexadmm", "run", "psl", "--json", "--quiet"]
     folders = {name: scratch / f"ours-{number}" for number, name in enumerate(variants)}
     commands = {n: [*program, *words, "--out", str(folders[n])] for n, words in variants.items()}
-    for command in list(commands.values())[:2]:
+    for command in commands.values():
         timed([*command, "--tol", "0.5"])  # warms the compile cache
     rounds = [{name: timed(command) for name, command in commands.items()} for _ in range(repeats)]
     rows = {}
@@ -86,89 +87,94 @@ def run_ours(variants: dict[str, list[str]], scratch: Path, repeats: int) -> dic
 
 
 def voter_model(folder: Path, people: int, linear: bool) -> Path:
-    generator = shared_path("workloads/voter.py")
-    options = ["--people", str(people), *["--linear"] * linear]
-    subprocess.run([sys.executable, generator, folder, *options], check=True)
+    _generate("voter", folder, people, linear, "--people")
     return folder / "voter.json"
 
 
 def three_party_model(folder: Path, people: int, linear: bool) -> Path:
+    folder.mkdir()
     model = write_voter_network(folder, people)
     if linear:
         model.write_text(model.read_text().replace(" ^2", ""))
     return model
 
 
-def print_report(rows: dict[str, Row], score: Scorer) -> None:
-    print(f"{'':20}{'whole s':>9}{'solve s':>9}{'MB':>7}{'updates':>15}{'objective':>14} violation")
-    for name, row in rows.items():
-        line = f"{name:20}{row.whole:9.2f}{row.solve:9.2f}"
+def _generate(name: str, folder: Path, size: int, linear: bool, *flags: str) -> Path:
+    """The last of the flags takes the size."""
+    options = [*flags, str(size), *["--linear"] * linear]
+    script = shared_path(f"workloads/{name}.py")
+    subprocess.run([sys.executable, script, folder, *options], check=True, capture_output=True)
+    return folder / "config.json"
+
+
+def _workload(name: str, *flags: str) -> Callable[[Path, int, bool], Path]:
+    return lambda *arguments: _generate(name, *arguments, *flags, "--size")
+
+
+#: What writes each shape, and the sizes for about 3 million ground rules and for `--quick`.
+SHAPES = {
+    "voters-2": (voter_model, 551_000, 2000),
+    "voters-3": (three_party_model, 270_000, 1000),
+    "classes-4": (_workload("many_classes", "--classes=4"), 90_000, 300),
+    "classes-12": (_workload("many_classes", "--classes=12"), 30_000, 100),
+    "entities": (_workload("entity_resolution"), 4000, 40),
+    "recommender": (_workload("recommender"), 1900, 5),
+}
+VARIANTS = {
+    "2 workers": ["--workers=2"],
+    "global": ["--workers=8", "--convergence=global"],
+    "no presolve": ["--workers=8", "--no-presolve"],
+}
+
+
+def compare(name: str, model: Path, scratch: Path, options: argparse.Namespace) -> float:
+    """Print the model's table, and return Java's time as a multiple of ours."""
+    variants = {"1 worker": ["--workers=1"], "8 workers": ["--workers=8"]}
+    variants |= VARIANTS if options.variants else {}
+    rows = {} if options.no_java else {"Java PSL": measure_java(model, scratch)}
+    rows |= run_ours({n: [str(model), *v] for n, v in variants.items()}, scratch, options.repeats)
+    score = Scorer(model)
+    print(f"{name}: {score.rules:,} ground rules")
+    print(f"{'':14}{'whole s':>9}{'solve s':>9}{'MB':>7}{'updates':>15}{'objective':>14} violation")
+    for label, row in rows.items():
+        line = f"  {label:12}{row.whole:9.2f}{row.solve:9.2f}"
         line += f"{row.memory / 1e6:7.0f}" if row.memory else " " * 7
         line += f"{row.updates:15,}" if row.updates else " " * 15
-        print(line + ("" if name == "a tenth" else "{:14.5f}{:10.1e}".format(*score(row.results))))
-    print()
-    for column, above, below in [
-        ("whole", "Java PSL", "8 workers"),
-        ("whole", "Java PSL", "2 workers"),
-        ("whole", "Java PSL", "no presolve"),
-        ("solve", "Java PSL", "8 workers"),
-        ("solve", "Java PSL", "2 workers"),
-        ("memory", "8 workers", "Java PSL"),
-        ("whole", "8 workers", "a tenth"),
-        ("updates", "8 workers", "global"),
-        ("solve", "1 worker", "2 workers"),
-        ("solve", "8 workers", "2 workers"),
-    ]:
-        if above in rows and below in rows:
-            ratio = getattr(rows[above], column) / getattr(rows[below], column)
-            print(f"{column + ':':9}{above + ' / ' + below:24}{ratio:8.2f}")
+        print(line + "{:14.5f}{:10.1e}".format(*score(row.results)))
+    each = max(rows["1 worker"].memory - 200e6, 0) / score.rules
+    print(f"  one worker needs {each:.0f} bytes a ground rule, beyond 200 MB", flush=True)
+    return math.nan if options.no_java else rows["Java PSL"].whole / rows["8 workers"].whole
 
 
 def main() -> None:
     parser = options_parser(__doc__)
-    parser.add_argument(
-        "--model", type=Path, help="a JSON configuration, in place of the voter model"
-    )
-    parser.add_argument("--three-parties", action="store_true", help="presolve cannot help there")
-    parser.add_argument("--people", type=int, help="by default, enough for 3.3 million rules")
-    parser.add_argument("--linear", action="store_true", help="linear hinges in the voter model")
-    parser.add_argument("--repeats", type=int, default=5, help="runs of each of ours")
-    parser.add_argument("--java-repeats", type=int, default=1)
+    parser.add_argument("shapes", nargs="*", metavar="SHAPE", help=", ".join(SHAPES))
+    parser.add_argument("--model", type=Path, help="a JSON configuration, in place of the shapes")
+    parser.add_argument("--hinges", choices=["squared", "linear"], help="by default, both")
+    parser.add_argument("--variants", action="store_true", help=", ".join(VARIANTS))
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each of ours")
     parser.add_argument("--no-java", action="store_true")
     options = parser.parse_args()
-    options.people = options.people or (270_000 if options.three_parties else 551_000)
+    for name in set(options.shapes) - SHAPES.keys():
+        parser.error(f"there is no shape {name}")
+    hinges = [options.hinges] if options.hinges else ["squared", "linear"]
+    cases = [(shape, kind) for kind in hinges for shape in options.shapes or SHAPES]
     if options.quick:
-        options.people, options.repeats = 2000, 1
+        cases, options.repeats = cases[:: len(hinges) + 1], 1
 
-    with tempfile.TemporaryDirectory() as name:
-        scratch = Path(name)
-        if options.model:
-            model = options.model.resolve()
-        elif options.three_parties:
-            model = three_party_model(scratch, options.people, options.linear)
-        else:
-            model = voter_model(scratch / "voter", options.people, options.linear)
-        variants = {
-            "1 worker": [str(model), "--workers", "1"],
-            "2 workers": [str(model), "--workers", "2"],
-            "8 workers": [str(model), "--workers", "8"],
-        }
-        if options.three_parties:
-            del variants["1 worker"]
-        if not (options.linear or options.three_parties):
-            variants["global"] = [*variants["8 workers"], "--convergence", "global"]
-        if not (options.quick or options.three_parties):
-            variants["no presolve"] = [*variants["8 workers"], "--no-presolve"]
-        if not (options.model or options.linear or options.three_parties):
-            tenth = voter_model(scratch / "tenth", options.people // 10, options.linear)
-            variants["a tenth"] = [str(tenth), "--workers", "8"]
-        rows = (
-            {}
-            if options.no_java
-            else {"Java PSL": measure_java(model, scratch, options.java_repeats)}
-        )
-        rows |= run_ours(variants, scratch, options.repeats)
-        print_report(rows, Scorer(model))
+    ratios = {}
+    for shape, kind in [(str(options.model), "as given")] if options.model else cases:
+        with tempfile.TemporaryDirectory() as scratch:
+            model, name = options.model, f"{shape}, {kind}"
+            if not model:
+                write, *sizes = SHAPES[shape]
+                model = write(Path(scratch, "model"), sizes[options.quick], kind == "linear")
+            ratios[name] = compare(name, model.resolve(), Path(scratch), options)
+    if not options.no_java:
+        print("\nThe whole command: Java PSL / 8 workers")
+        ratios["geometric mean"] = statistics.geometric_mean(ratios.values())
+        for name, ratio in ratios.items():
+            print(f"  {name:24}{ratio:8.1f}")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ python bench/sweep.py           the voter model with 551,000 people
 python bench/sweep.py --quick   20,000
 """
 
-import math
 import statistics
 import tempfile
 import time
@@ -18,25 +17,24 @@ from vertexadmm.programs.psl.inference.ground_model import GroundModel
 
 import vertexadmm as vx
 from vertexadmm.admm.control import ConsensusADMM
-from vertexadmm.admm.iteration import Average, Solve
-from vertexadmm.admm.presolve import merged
-from vertexadmm.admm.solve import program_for
+from vertexadmm.admm.hinge_graph import presolved
 from vertexadmm.native.kernel import kernel
 
 # What a sweep must read and write, counting each item once for each superstep that uses it.
-_TERM_BYTES = (1 + 8 + 8 + 8) + 8  # kind, weight, constant, penalty; slope
+_TERM_BYTES = 1 + 8 + 8  # kind, penalty, where its data start
 _EDGE_BYTES = (4 + 8 + 8) + 8  # variable, coefficient, state; state
-_VARIABLE_BYTES = (16 + 8) + (32 + 16)  # value and sum; then those, penalties and announced
+_VARIABLE_BYTES = (16 + 8) + (40 + 16)  # value and sum; those, penalties, announced, data start
 _SWEEPS = 20
 
 
-class TimedSweeps(ConsensusADMM):
-    def between(self, run: vx.Run) -> None:
-        if run.step is Average:
-            run.notes.setdefault("ends", []).append(time.perf_counter())
-            run.then(Solve) if run.iteration <= _SWEEPS else run.stop("converged")
-        else:
-            super().between(run)
+def timed_sweeps(program: ConsensusADMM, run: vx.Run) -> None:
+    """A hook for plain iterations."""
+    solve, average = program.steps
+    if run.step is average:
+        run.notes.setdefault("ends", []).append(time.perf_counter())
+        run.then(solve) if run.iteration <= _SWEEPS else run.stop("converged")
+    else:
+        ConsensusADMM.between(program, run)
 
 
 @kernel
@@ -60,17 +58,18 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         path = voter_model(Path(scratch), 20_000 if options.quick else 551_000, linear=False)
         problem = GroundModel(read_config(path)).problem
-    terms, kept, _ = merged(problem.terms(), problem.variables)
-    program = program_for(terms, np.array(0.5), 2e-4, "global", len(kept))
-    program.__class__, program.next_retune = TimedSweeps, math.inf
-    size = _TERM_BYTES * len(terms.kinds) + _EDGE_BYTES * len(terms.variables)
-    size += _VARIABLE_BYTES * len(kept)
+    hinges, _ = presolved(problem.terms(), np.full(problem.variables, 0.5))
+    program, graph = hinges.program(2e-4, local=False), hinges.graph
+    type(program).between = timed_sweeps
+    size = _TERM_BYTES * graph.sizes[0] + _EDGE_BYTES * len(graph.targets)
+    size += _VARIABLE_BYTES * graph.sizes[1]
+    size += hinges.fields["data"].nbytes + hinges.fields["own_data"].nbytes
     for _ in range(1 if options.quick else 3):
-        ends = vx.run(program, terms.graph(len(kept)), threads=1).notes["ends"]
+        ends = vx.run(program, graph, threads=1).notes["ends"]
         seconds, streamed = np.median(np.diff(ends)), stream_rate(size)
         print(
             f"a sweep moves {size / 1e6:.0f} MB in {seconds * 1e3:.1f} ms"
-            f" ({seconds / len(terms.variables) * 1e9:.1f} ns an edge): {size / seconds / 1e9:.1f}"
+            f" ({seconds / len(graph.targets) * 1e9:.1f} ns an edge): {size / seconds / 1e9:.1f}"
             f" GB/s, {size / seconds / streamed:.2f} of a stream's {streamed / 1e9:.1f} GB/s"
         )
 

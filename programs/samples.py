@@ -15,6 +15,8 @@ Commands = Iterator[list[object]]
 
 # Enough for two workers with threads, and for ordering by degree.
 _VERTICES, _EDGES = 40_000, 600_000
+# Enough for one worker with threads.
+_PEOPLE = 70_000
 _ARRANGEMENTS = (
     ["--workers=1", "--threads=2"],
     ["--workers=2", "--threads=2"],
@@ -85,23 +87,13 @@ def psl(folder: Path) -> Commands:
     model = write_voter_network(folder, 30_000)
     for arrangement in _ARRANGEMENTS:
         yield ["run", "psl", model, *arrangement, "--tol=0.01"]
-    # Two classes are presolved, and linear hinges and learning have kernels of their own.
-    votes = "".join(f"{k}\t{party}\n" for k in range(6) for party in "xy")
-    (folder / "votes.txt").write_text(votes)
-    (folder / "truth.txt").write_text(votes.replace("x\n", "x\t1\n").replace("y\n", "y\t0\n"))
-    (folder / "knows.txt").write_text("".join(f"{k}\t{k + 1}\n" for k in range(5)))
-    rules = [
-        "1: Knows(A, B) & Votes(A, P) -> Votes(B, P)",
-        "1: !Votes(A, 'x') ^2",
-        "Votes(A, +P) = 1 .",
-    ]
-    predicates = {
-        "Knows/2": {"observations": ["knows.txt"]},
-        "Votes/2": {"targets": ["votes.txt"], "truth": ["truth.txt"]},
-    }
-    (model := folder / "two.json").write_text(
-        json.dumps({"rules": rules, "predicates": predicates})
-    )
+    # ADMM is compiled for each width of vector: 1, 4, 8 and 16 for these numbers of classes.
+    for classes in (2, 3, 6, 12):
+        model = _write_classes(folder, _PEOPLE, classes)
+        for arrangement in _ARRANGEMENTS[:2]:
+            yield ["run", "psl", model, *arrangement, "--tol=0.01"]
+    # Linear hinges and learning have kernels of their own.
+    model = _write_classes(folder, 6, 2)
     yield ["run", "psl", model, "--out", folder / "inferred"]
     # So many names make the table of constants grow.
     (folder / "names.txt").write_text("".join(f"name{k}\n" for k in range(1000)))
@@ -141,6 +133,32 @@ def _write_graph(folder: Path, shrink: int = 1) -> Path:
     ends[0, 0] = 0
     table = pl.DataFrame({"source": ends[0], "target": ends[1], "weight": ends[0] % 9 + 1})
     table.write_csv(path, include_header=False, separator=" ")
+    return path
+
+
+def _write_classes(folder: Path, people: int, classes: int) -> Path:
+    import polars as pl
+
+    person, party = np.divmod(np.arange(people * classes), classes)
+    for name, columns in {
+        "votes": [person, party],
+        "truth": [person, party, 1 * (party == 0)],
+        "knows": [np.arange(people - 1), np.arange(1, people)],
+    }.items():
+        pl.DataFrame(columns).write_csv(
+            folder / f"{name}.txt", include_header=False, separator="\t"
+        )
+    rules = [
+        "1: Knows(A, B) & Votes(A, P) -> Votes(B, P)",
+        "1: !Votes(A, '0') ^2",
+        "Votes(A, +P) = 1 .",
+    ]
+    predicates = {
+        "Knows/2": {"observations": ["knows.txt"]},
+        "Votes/2": {"targets": ["votes.txt"], "truth": ["truth.txt"]},
+    }
+    path = folder / "classes.json"
+    path.write_text(json.dumps({"rules": rules, "predicates": predicates}))
     return path
 
 

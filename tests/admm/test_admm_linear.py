@@ -9,7 +9,7 @@ from reference import Dense, linear, random_problem
 from support import slow
 
 from vertexadmm.admm import HingeProblem, solve
-from vertexadmm.admm.control import ConsensusADMM, Phase
+from vertexadmm.admm.control import ConsensusADMM
 from vertexadmm.admm.warm import WarmSolver
 
 
@@ -116,17 +116,17 @@ def restless():
     return linear(random_problem(4, 200, 700, spread=0))
 
 
-def test_a_restart_goes_to_the_mean_of_its_window(restless, monkeypatch):
-    problem = restless.problem()
-    iterates = [solve(problem, max_iter=k).values for k in range(100, 151)]
-    judge = ConsensusADMM._judge
+def test_an_anchor_ends_the_circling(restless, monkeypatch):
+    anchored, iterate = solve(restless.problem(), tol=1e-5), ConsensusADMM._iterate
 
-    def stop_after_the_restart(program, run, verdict):
-        is_restarted = run.iteration == 150 and program.phase is Phase.ITERATING
-        return run.stop("restarted") if is_restarted else judge(program, run, verdict)
+    def unanchored(program, run):
+        program.age = 0
+        iterate(program, run)
 
-    monkeypatch.setattr(ConsensusADMM, "_judge", stop_after_the_restart)
-    assert solve(problem).values == pytest.approx(np.mean(iterates, 0), abs=1e-12)
+    monkeypatch.setattr(ConsensusADMM, "_iterate", unanchored)
+    assert anchored.status == "converged"
+    plain = solve(restless.problem(), tol=1e-5, max_iter=anchored.iterations)
+    assert plain.status == "iteration_limit"
 
 
 def test_a_failed_repair_is_taken_back(restless, monkeypatch):

@@ -61,7 +61,9 @@ def test_compare_draws_every_method_and_the_users_own(hgr, tmp_path):
 def test_a_saved_partition_of_a_model_is_the_one_that_runs(tmp_path):
     saved = tmp_path / "model.parts"
     summary = partition(EXAMPLE, "--parts", 2, "--method", "bicut", "--out", saved)
-    run = json.loads(cli("run", "psl", EXAMPLE, "--partitioner", saved, "--json").stdout)
+    words = ["run", "psl", EXAMPLE, "--partitioner", saved, "--json"]
+    presolved, run = (json.loads(cli(*words, *more).stdout) for more in ([], ["--no-presolve"]))
+    assert (presolved["status"], presolved["workers"]) == ("converged", 2)
     assert (run["status"], run["workers"]) == ("converged", 2)
     assert run["replication_factor"] == pytest.approx(summary["replication_factor"])
     refused = cli("run", "--partitioner", saved)

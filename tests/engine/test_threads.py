@@ -139,7 +139,7 @@ def test_a_rank_gets_its_share_of_the_cores(monkeypatch):
 
 
 def test_by_default_only_admm_gets_workers(monkeypatch):
-    monkeypatch.setattr("vertexadmm.runner.placement._EDGES_PER_WORKER", 2)
+    monkeypatch.setattr("vertexadmm.runner.placement._EDGES_PER_WORKER", 1)
     monkeypatch.setattr("vertexadmm.runner.placement.usable_cores", lambda: 2)
     assert vx.run(PageRank(), shaped_graph("random")).workers == 1
     assert [solve(chain_problem(), threads=threads).workers for threads in (None, 2)] == [2, 1]

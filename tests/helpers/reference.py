@@ -48,7 +48,7 @@ class Dense(NamedTuple):
     def minimiser(self):
         return np.array(self.solved().x[: self.matrix.shape[1]])
 
-    def solved(self):
+    def solved(self, regularisation=1e-8):
         """A slack variable stands for each hinge."""
         size, soft = self.matrix.shape[1], np.isin(self.kinds, KINDS[:2])
         slacks = sp.eye_array(len(soft), format="csr")[:, np.flatnonzero(soft)]
@@ -58,7 +58,7 @@ class Dense(NamedTuple):
         limits = [-self.constants[equal], -self.constants[~equal], np.zeros(rows.shape[1])]
         squared, weights = self.kinds[soft] == "squared_hinge", self.weights[soft]
         settings = clarabel.DefaultSettings()
-        settings.verbose = False
+        settings.verbose, settings.static_regularization_constant = False, regularisation
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-10
         solution = clarabel.DefaultSolver(
             sp.csc_matrix(sp.diags_array(np.r_[np.zeros(size), 2 * weights * squared])),
@@ -73,6 +73,8 @@ class Dense(NamedTuple):
         ).solve()
         if "PrimalInfeasible" in str(solution.status):
             return None
+        if "InsufficientProgress" in str(solution.status) and regularisation > 1e-12:
+            return self.solved(1e-12)  # as large coefficients need
         assert "Solved" in str(solution.status)
         return solution
 

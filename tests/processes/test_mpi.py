@@ -22,7 +22,7 @@ from launching import (
     start,
     write_edges,
 )
-from support import COMMAND, EXAMPLE, cli, read_results
+from support import COMMAND, EXAMPLE, ROOT, cli, read_results
 
 pytestmark = needs_mpi
 SLOW = f"{PROGRAMS}:Slow"
@@ -58,6 +58,14 @@ def test_ranks_send_what_local_workers_send(tmp_path):
         json.loads(d.stdout) for d in (launch(*words, ranks=3), cli(*words, "--workers=3"))
     )
     assert spread["bytes_sent"] == local["bytes_sent"] > 0
+
+
+@pytest.mark.slow
+def test_a_users_kinds_of_subproblem_reach_the_ranks():
+    script = ROOT / "examples" / "network_lasso.py"
+    spread = launch(script, ranks=3, executable=[sys.executable, "-m", "vertexadmm.mpi"])
+    assert spread.stdout.startswith("converged")
+    assert spread.stdout == subprocess.check_output([sys.executable, script], text=True)
 
 
 @pytest.mark.slow

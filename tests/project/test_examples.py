@@ -1,9 +1,9 @@
 import itertools
 import runpy
 
+import convex_reference
 import numpy as np
 import pytest
-import scipy.optimize
 from engine_cases import scattered
 from support import ROOT
 
@@ -51,16 +51,30 @@ def test_alternating_least_squares_follows_numpy_and_recovers_hidden_ratings(pla
     assert last["taste"] @ last["traits"].T == pytest.approx(ratings, abs=1e-3)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("program", ["Regression", "PythonRegression"])
-def test_consensus_admm_matches_the_central_fit(program, workers):
-    rng = np.random.default_rng(0)
-    features = rng.normal(size=(20, 5)) * (rng.random((20, 5)) < 0.5)
-    labels = rng.choice([-1, 1], 20)
+@pytest.mark.slow
+@pytest.mark.parametrize("workers", [1, 8])
+@pytest.mark.parametrize("pull", [0.1, 1.0, 30.0])
+def test_network_lasso_agrees_with_clarabel(pull, workers):
+    module = example("network_lasso")
+    data = module["two_districts"]()
+    weights, optimum = convex_reference.network_lasso(*data, pull)
+    solution = module["network_lasso"](*data, pull, workers=workers)
+    assert solution.status == "converged"
+    assert solution.objective == pytest.approx(optimum, rel=1e-5)
+    assert solution.values == pytest.approx(weights, abs=1e-5 * abs(weights).max())
 
-    def loss(weights):
-        return np.logaddexp(0, -labels * (features @ weights)).sum() + weights @ weights / 2
 
-    module = example("consensus_admm")
-    got = module["fit"](features, labels, module[program], workers=workers)
-    assert got == pytest.approx(scipy.optimize.minimize(loss, np.zeros(5), tol=1e-9).x, abs=1e-4)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_the_map_relaxation_bounds_every_labelling_and_is_exact_on_a_tree(seed):
+    module, rng = example("map_relaxation"), np.random.default_rng(seed)
+    costs, later = rng.normal(size=(7, 3)), np.arange(1, 7)
+    tree = np.column_stack([rng.integers(later), later])
+    for edges in (np.array(list(itertools.combinations(range(7), 2))), tree):
+        labellings = np.array(list(itertools.product(range(3), repeat=7)))
+        best = min(module["energy"](labels, costs, edges, 0.3) for labels in labellings)
+        solution = module["relax"](costs, edges, 0.3)
+        assert (solution.status, solution.checked) == ("converged", "residuals and gap")
+        assert solution.lower_bound <= best + 1e-12
+    assert module["energy"](solution.values.argmax(axis=1), costs, tree, 0.3) == best
+    assert solution.lower_bound == pytest.approx(best, rel=1e-5)

@@ -13,6 +13,7 @@ import pytest
 from support import EXAMPLE, ROOT, cli
 
 import vertexadmm as vx
+from vertexadmm.admm import Kind
 from vertexadmm.bipartize import Bipartization
 from vertexadmm.multiblock.model.functions.terms import Function
 from vertexadmm.multiblock.model.mappings import LinearMap
@@ -99,7 +100,10 @@ EXPORTS = {
     "vertexadmm": """Aggregator Batch CachedGather Checkpoints EdgeField Graph InputError ListField
         Parameter PartitionProblem Program ProgramError RaggedField Result Run Settings Signal
         VertexField WorkerError read_graph run""",
-    "vertexadmm.admm": "Convergence HingeProblem HingeTerms KindName Solution WarmSolver solve",
+    "vertexadmm.admm": """Convergence HingeProblem HingeTerms Kind KindName Problem Solution
+        WarmSolver kinds solve""",
+    "vertexadmm.admm.kinds": """Absolute Equality GroupNorm Hinge Huber Inequality L1 Logistic
+        Simplex Squared SquaredHinge""",
     "vertexadmm.extend": """INDEX_LIMIT Array Invocation LeastNorm Matrix Outcome VertexTable
         blamed_on by_id cached call_in_process check_file check_folder
         check_memory checks defaults equilibrated first_true for_several_runs
@@ -146,7 +150,7 @@ def documented_callables(thing):
     is_program = issubclass(thing, vx.Program) and thing is not vx.Program
     is_made_by_us = issubclass(thing, (vx.Result, vx.Batch, vx.Run, Bipartization)) or is_program
     yield (lambda: None) if is_made_by_us else thing.__init__, vars(thing)["__doc__"]
-    if is_program or issubclass(thing, (Function, LinearMap, vx.Checkpoints)):
+    if is_program or issubclass(thing, (Function, Kind, LinearMap, vx.Checkpoints)):
         return  # their methods are for the engine and the solver
     for name, member in vars(thing).items():
         member = getattr(member, "fget", None) or getattr(member, "__func__", member)

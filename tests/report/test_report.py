@@ -289,7 +289,7 @@ def test_the_command_refuses_first_and_reports_at_a_limit(tmp_path):
     words = ["run", "psl", EXAMPLE, "--json", "--out", tmp_path / "out", "--report"]
     refused = cli(*words, tmp_path)
     assert (refused.returncode, refused.stdout, os.listdir(tmp_path)) == (2, "", [])
-    done = cli(*words, tmp_path / "out" / "run.html", "--max-iter", 9)
+    done = cli(*words, tmp_path / "out" / "run.html", "--max-iter", 3)
     page, summary = Page(tmp_path / "out" / "run.html"), json.loads(done.stdout)
     assert done.returncode == 3 and f"{summary['objective']:.7g}" in page.texts
     assert page.charts == ["Residuals", "Objective", "Gap to the bound", "Vertices awake"]

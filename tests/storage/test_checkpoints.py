@@ -65,9 +65,10 @@ def test_the_first_format_still_resumes(tmp_path, undisturbed, caplog):
     assert summary(result) == undisturbed
 
 
-def test_admm_goes_on_from_its_first_checkpoints(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_admm_goes_on_from_its_stored_checkpoints(tmp_path, version):
     """However its state has changed since."""
-    folder = shutil.copytree(FIXTURE.with_name("checkpoint-1-admm"), tmp_path / "saved")
+    folder = shutil.copytree(STORED / f"checkpoint-{version}-admm", tmp_path / "saved")
     with pytest.raises(vx.InputError, match=r"run-0\.checkpoint: this checkpoint is of a run"):
         solve(chain_problem(3.0), checkpoint=folder, resume=True)
     unmoved = solve(chain_problem(), checkpoint=folder, resume=True, max_iter=0)
@@ -80,7 +81,7 @@ def test_admm_goes_on_from_its_first_checkpoints(tmp_path):
 def test_admm_with_other_internals_takes_over_the_values(tmp_path, monkeypatch):
     saved = solve(chain_problem(), checkpoint=tmp_path, max_iter=3)
     monkeypatch.setattr(ConsensusADMM, "novelty", "of a later release", raising=False)
-    with pytest.raises(vx.InputError, match="first values of weight"):
+    with pytest.raises(vx.InputError, match="first values of own_data"):
         solve(chain_problem(3.0), checkpoint=tmp_path, resume=True)
     taken = solve(chain_problem(), checkpoint=tmp_path, resume=True, max_iter=0, workers=2)
     assert (taken.iterations, taken.values.tolist()) == (0, saved.values.tolist())
@@ -93,7 +94,7 @@ def test_learning_resumes_from_one_folder(tmp_path, monkeypatch, caplog):
         model = Model(rules, {"Hint": hints}, {"Likes": [(k,) for k in range(8)]})
         return model.learn({"Likes": hints}, steps=2, **settings)
 
-    with interrupted_after(monkeypatch, 60):
+    with interrupted_after(monkeypatch, 10):  # the first inference has seven supersteps
         learn(checkpoint=tmp_path)
     assert len(list(tmp_path.glob("*.checkpoint"))) == 2
     with caplog.at_level(logging.INFO, "vertexadmm"):

@@ -156,12 +156,13 @@ def test_psl_from_shards_under_mpi(tmp_path, whole_model):
     assert parts[0] | parts[1] | parts[2] == pytest.approx(whole_model[1], abs=1e-5)
 
 
-def test_the_first_format_still_runs():
-    assert rows(command("run", "wcc", STORED / "shards-1")) == [
+@pytest.mark.parametrize("version", [1, 2])
+def test_every_format_still_runs(version):
+    assert rows(command("run", "wcc", STORED / f"shards-{version}")) == [
         list(x) for x in ("aa", "ba", "ca", "dd", "ed")
     ]
     # Minimise 2 (0.9 - a)^2 + (a - b)^2 + b^2.
-    lines = command("run", "psl", STORED / "shards-1-psl", "--tol", 1e-9).splitlines()
+    lines = command("run", "psl", STORED / f"shards-{version}-psl", "--tol", 1e-9).splitlines()
     values = {atom: float(value) for atom, value in (line.split(" = ") for line in lines)}
     assert values == pytest.approx({"LIKES('ann')": 0.72, "LIKES('bob')": 0.36}, abs=1e-4)
 

@@ -19,8 +19,8 @@ from .warm import WarmSolver
 
 if TYPE_CHECKING:  # PSL does without these
     from . import kinds
-    from .general import Problem
-    from .kind import Kind
+    from .general.kind import Kind
+    from .general.problem import Problem
 
 __all__ = [
     "Convergence", "HingeProblem", "HingeTerms", "Kind", "KindName", "Problem", "Solution",

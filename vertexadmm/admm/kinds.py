@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .kind import Kind, finite
+from .general.kind import Kind, finite
 
 __all__ = [
     "L1", "Absolute", "Equality", "GroupNorm", "Hinge", "Huber", "Inequality", "Logistic",
@@ -30,11 +30,11 @@ class _Weighted(Kind):
 
 
 class Hinge(_Weighted):
-    """weight * max(x, 0), for each entry of x."""
+    """`weight` * max(x, 0), for each entry of x."""
 
 
 class SquaredHinge(_Weighted):
-    """weight * max(x, 0)², for each entry of x."""
+    """`weight` * max(x, 0)², for each entry of x."""
 
 
 class Inequality(Kind):
@@ -46,7 +46,7 @@ class Equality(Kind):
 
 
 class Squared(_Weighted):
-    """weight * x², for each entry of x."""
+    """`weight` * x², for each entry of x."""
 
     elementwise = True
 
@@ -61,7 +61,7 @@ class Squared(_Weighted):
 
 
 class Absolute(_Weighted):
-    """weight * |x|, for each entry of x."""
+    """`weight` * |x|, for each entry of x."""
 
     elementwise = True
 
@@ -74,11 +74,11 @@ class Absolute(_Weighted):
 
 
 class L1(Absolute):
-    """weight * ‖x‖₁: `Absolute`, by the name that it has as a regulariser."""
+    """`weight` * ‖x‖₁: `Absolute`, by the name that it has as a regulariser."""
 
 
 class Huber(_Weighted):
-    """weight * x² / 2 up to |x| = threshold, and a straight line beyond, for each entry of x."""
+    """`weight` * x² / 2 up to |x| = `threshold`, and a straight line beyond, for each entry of x."""
 
     threshold: float = 1.0
     elementwise = True
@@ -97,7 +97,7 @@ class Huber(_Weighted):
 
 
 class Logistic(Kind):
-    """weight * log(1 + exp(-label * x)), for each entry of x. A label is -1 or 1."""
+    """`weight` * log(1 + exp(-label * x)), for each entry of x. A `label` is -1 or 1."""
 
     label: float = 1.0
     weight: float = 1.0
@@ -138,7 +138,7 @@ def _norm(x: Any) -> float:
 
 
 class GroupNorm(_Weighted):
-    """weight * ‖x‖₂, for an array x."""
+    """`weight` * ‖x‖₂, for an array x."""
 
     def prox(self, x: Any, step: float) -> Any:
         norm, reach = _norm(x), self.weight * step

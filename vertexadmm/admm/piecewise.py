@@ -113,7 +113,7 @@ class Piecewise(State):
     def audit_box(self, v: Any, gradient: Any, constraint_gradient: Any) -> None:
         data = self.own_data[v]
         loss, (lowest, highest) = _loss(data, self.value[v]), _box(data, gradient)
-        best = _minimiser(data, -gradient, NO_PENALTY, 1.0)[0]
+        best = self.bounding_value[v] = _minimiser(data, -gradient, NO_PENALTY, 1.0)[0]
         least = _loss(data, best)
         self.objective.add(loss)
         self.ceiling.add(data[LEAST_LOSS] + data[STEEPEST] * len(gradient))

@@ -44,7 +44,7 @@ def program_class(
         return zero_vector(width)
 
     def subclass(name: str, *bases: type, **members: Any) -> Any:
-        return type(name, bases, {"__module__": __name__, **members})
+        return type(name, bases, {"__module__": __name__, "__doc__": bases[0].__doc__, **members})
 
     def pickled(self: ConsensusADMM, protocol: int) -> Any:
         return _blank_program, (structure, outputs), vars(self)

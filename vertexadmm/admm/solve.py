@@ -21,7 +21,7 @@ from .problem import HingeProblem
 from .program import program_class
 
 if TYPE_CHECKING:
-    from .general import Problem
+    from .general.problem import Problem
 
 Convergence = Literal["local", "global"]
 
@@ -99,7 +99,7 @@ def solve(
 def _solve_general(
     problem: "Problem", tol: float, convergence: Convergence, start: ArrayLike, settings: Settings
 ) -> Solution:
-    from .kind import finite
+    from .general.kind import finite
 
     started = busy_clock()
     structure, graph, fields = problem._assembled(finite(start, "start"))

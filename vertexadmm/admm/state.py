@@ -44,6 +44,7 @@ class State(Program):
     value: Any
     announced: Any
     value_when_tuned: Any
+    bounding_value: Any
     weighted_states: Any
     gradient: Any
     constraint_gradient: Any
@@ -126,6 +127,8 @@ def vector_fields(width: int, expression_width: int) -> dict[str, Any]:
         # infinite until the variable has run.
         "announced": VertexField(width=width, side="right", initial=np.inf),
         "value_when_tuned": VertexField(width=width, side="right"),
+        # For hinges: the z at which the last check's lower bound is attained.
+        "bounding_value": VertexField(width=width, side="right"),
         # The sum of penalty * m over the variable's edges.
         "weighted_states": CachedGather(width=width, side="right", beside=value),
         "gradient": gradient,

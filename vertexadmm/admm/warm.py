@@ -17,7 +17,7 @@ from .control import OVERHEAD
 from .hinge_graph import HingeGraph, presolved
 from .older_checkpoints import taken_over
 from .presolve import multipliers
-from .presolve.coarsen import Coarse
+from .presolve.coarsen import Coarse, values_of
 from .solve import Convergence, Solution, busy_clock, checked
 from .terms import HingeTerms
 
@@ -26,7 +26,7 @@ _LITTLE = 0.1
 # The gap grows with the threshold for sleeping. A small change may use up this share of the gap
 # that is allowed, by sleeping at most this much sooner, which keeps its ripples from spreading.
 _GAP_SHARE, _COARSEST = 0.8, 3.0
-_KEPT_FIELDS = ("value", "slope", "tuning", "price")
+_KEPT_FIELDS = ("value", "bounding_value", "slope", "tuning", "price")
 
 
 @dataclasses.dataclass
@@ -44,8 +44,8 @@ class _Answer:
 
     @functools.cached_property
     def slopes(self) -> Array:
-        terms, values = self.hinges.terms, self.solution.values
-        return multipliers.all_slopes(self.coarse, terms, self.state.slopes, values)
+        values = values_of(self.hinges.literals, self.fields["bounding_value"])
+        return multipliers.all_slopes(self.coarse, self.hinges.terms, self.state.slopes, values)
 
     @property
     def is_sound(self) -> bool:

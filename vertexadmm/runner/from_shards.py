@@ -54,7 +54,7 @@ class _ShardWork:
     derive: Derive | None
 
     def __call__(self, job: Job, folder: Path, context: WorkerContext) -> WorkerResult:
-        layout, rank = job.layout(), context.transport.rank
+        layout, rank = job.layout, context.transport.rank
         with self.shards.open(rank, folder) as stored:
             part = Part(
                 self.shards,

@@ -250,7 +250,7 @@ class _Probe:
         settings["time_limit"] = max(self._deadline - time.monotonic(), 0.0)
         is_first = not self._solutions
         settings["max_iter"] = settings.get("max_iter") if to_the_end else _ITERATIONS
-        solution = solver.solve(terms, start, _TOLERANCE, **settings)
+        solution = solver.solve(terms, start, None if to_the_end else _TOLERANCE, **settings)
         # Only the last one's values are kept: there may be many steps, and millions of targets.
         self._solutions = [dataclasses.replace(s, _values={}) for s in self._solutions] + [solution]
         if solution.status != "converged" and (is_first or solution.status != "iteration_limit"):

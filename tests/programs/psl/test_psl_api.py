@@ -439,3 +439,10 @@ def test_no_loss_is_reported_from_an_inference_that_had_no_time():
     learned = learner.learn(weighing, weights, labels, time_limit=0)
     assert (learned.effort.status, learned.weights) == ("time_limit", list(weights))
     assert np.isnan([learned.first_loss, learned.loss]).all()
+
+
+def test_a_large_coefficient_leaves_no_gap():
+    rules = ["1: 5e6 * T(X) = 1 ^2", "3: T(X) = A(X) ^2"]
+    result = Model(rules, {"A": [("p", 0.9), ("q", 0.2)]}, {"T": [("p",), ("q",)]}).infer()
+    assert result.status == "converged"
+    assert result["T"]["value"].to_list() == pytest.approx([2e-7, 2e-7], rel=1e-6)

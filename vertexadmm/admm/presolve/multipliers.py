@@ -44,7 +44,10 @@ def of_vertices(coarse: Coarse, terms: HingeTerms, state: TermState) -> dict[str
 
 
 def all_slopes(coarse: Coarse, terms: HingeTerms, known: Array, values: Array) -> Array:
-    """Complete `TermState.slopes`, so that the forces on each variable inside its box cancel."""
+    """Complete `TermState.slopes`, so that the forces on each variable inside its box cancel.
+
+    `values` minimise the Lagrangian, so the slopes there prove the same bound as the coarse ones.
+    """
     form, groups, slopes = coarse.form, coarse.groups, known.copy()
     folded = groups.order[: groups.starts[coarse.blocks.vertices]]
     kinds, weights, entries = terms.kinds[folded], terms.weights[folded], form.offsets[folded]

@@ -1,6 +1,7 @@
 """What a worker is given, and what it gives back."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -80,12 +81,14 @@ class Job:
     #: Makes the worker's checkpoint writer, if the run has checkpoints.
     checkpointer: Callable[[Program, State, WorkerContext], Checkpointer] | None = None
 
+    @functools.cached_property
     def layout(self) -> Layout:
+        """Made on the workers' side, and before they are forked."""
         return Layout(self.program, compiled=self.compiled, sources=self.has_sources)
 
     def prepare(self) -> None:
         """Link the code once, before the workers are forked."""
-        if self.layout().slots != self.slots:
+        if self.layout.slots != self.slots:
             raise ProgramError("its file has changed since it was imported")
         if self.host == host():
             passes = (code for step in self.plan.steps if step for code in step.code.values())
@@ -96,7 +99,7 @@ class Job:
         """An MPI rank on another kind of processor compiles the program for itself."""
         if self.host == host():
             return self
-        return dataclasses.replace(self, plan=plan_for(self.layout(), self.arrangement))
+        return dataclasses.replace(self, plan=plan_for(self.layout, self.arrangement))
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ class Worker:
         self._recorder = Recorder(shard, context.transport)
         transport = self._recorder.transport
         self._job, self._transport, self._tell = job, transport, context.tell
-        self._layout = layout = job.layout()
+        self._layout = layout = job.layout
         sizes, undirected, cut = (
             [s.size for s in shard.sides],
             job.arrangement.undirected,

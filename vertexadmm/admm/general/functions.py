@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import ProgramError
-from ..native.primitives import as_array, resized, vector_at, view_at, zero_vector
+from ...arrays import Array
+from ...errors import ProgramError
+from ...native.primitives import as_array, resized, vector_at, view_at, zero_vector
 from .kind import Kind
 
 Shape = tuple[int, ...]

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..native.primitives import vector_at
-from .hinges import HINGE_KINDS, NO_NORM, Hinges
-from .iteration import NO_PENALTY
-from .kind_functions import KindUse, functions_of
-from .state import State
+from ...native.primitives import vector_at
+from ..hinges import HINGE_KINDS, NO_NORM, Hinges
+from ..iteration import NO_PENALTY
+from ..state import State
+from .functions import KindUse, functions_of
 
 Methods = dict[str, Callable[..., Any]]
 _OF_SUBPROBLEMS = ("distance", "natural_penalty", "most_tuning", "gain", "audit_loss")

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, dataclass_transform
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError, ProgramError
+from ...arrays import Array
+from ...errors import InputError, ProgramError
 
 _NUMBERS = (float, "float")
 
@@ -45,7 +45,7 @@ class Kind:
 
 def data_of(kind: Kind, count: int) -> dict[str, Array]:
     """Each field's values, checked, with a first axis for `count` terms."""
-    if not isinstance(kind, Kind):
+    if not isinstance(kind, Kind) or type(kind) is Kind:
         raise ProgramError(f"a kind is an instance of a subclass of admm.Kind, not {kind!r}")
     data = {}
     for field in dataclasses.fields(kind):  # type: ignore[arg-type]

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, items_of, starts_of
-from ..errors import InputError
-from ..graph import Graph
-from ..graph.graph import check_offsets
-from ..limits import INDEX_LIMIT, MAX_KINDS, MAX_WIDTH, check_size
-from . import kinds as shipped
-from .hinges import HINGE_KINDS, hinge_data
+from ...arrays import Array, items_of, starts_of
+from ...errors import InputError
+from ...graph import Graph
+from ...graph.graph import check_offsets
+from ...limits import INDEX_LIMIT, MAX_KINDS, MAX_WIDTH, check_size
+from .. import kinds as shipped
+from ..hinges import HINGE_KINDS, hinge_data
+from ..terms import EQUALITY, HINGE, INEQUALITY, SMALLEST, SQUARED_HINGE
+from .functions import KindUse, try_prox
 from .kind import Kind, data_of, finite
-from .kind_functions import KindUse, try_prox
-from .kind_methods import GeneralStructure
-from .terms import EQUALITY, HINGE, INEQUALITY, SMALLEST, SQUARED_HINGE
+from .methods import GeneralStructure
 
 #: These kinds run as PSL's ground rules do.
 _HINGES: dict[type[Kind], int] = {
@@ -189,16 +189,16 @@ class Problem:
             raise InputError(f"{name}: the shape {values.shape} does not fit {shape}") from None
         return whole.reshape(shape[0], int(np.prod(shape[1:])))
 
-    def _is_shared(self) -> Array:
-        """Whether each variable is in a term that was added."""
-        used = _joined([terms.variables for terms in self._terms], np.int32)
-        return np.bincount(used, minlength=self.variables) > 0
-
     def _subproblems(self) -> list[_Terms]:
-        """A variable that is in no other term has nothing to take its own prox of."""
-        is_shared = self._is_shared()
-        alone = (_chosen(terms, ~is_shared[terms.variables]) for terms in self._attached)
-        return [*self._terms, *(terms for terms in alone if len(terms.rows))]
+        """A variable takes its own prox only if it has an edge, so one without gets an idle term."""
+        is_alone = self._has_own.copy()
+        for terms in self._terms:
+            is_alone[terms.variables] = False
+        if not (count := int(is_alone.sum())):
+            return self._terms
+        use, rows = KindUse(shipped.Inequality, (), ()), np.full((count, 1), -np.inf)
+        ones, variables = np.ones(count), np.flatnonzero(is_alone)
+        return [*self._terms, _Terms(use, rows, ones, variables, ones, np.zeros(count))]
 
     def _graph_of(self, subproblems: list[_Terms]) -> Graph:
         offsets = starts_of(_joined([terms.degrees for terms in subproblems], np.int32))
@@ -207,9 +207,7 @@ class Problem:
 
     def _assembled(self, start: Array) -> tuple[GeneralStructure, Graph, dict[str, Array]]:
         """The graph, and the first values of ADMM's fields."""
-        subproblems, is_shared = self._subproblems(), self._is_shared()
-        attached = [_chosen(terms, is_shared[terms.variables]) for terms in self._attached]
-        attached = [terms for terms in attached if len(terms.rows)]
+        subproblems, attached = self._subproblems(), self._attached
         uses = [*dict.fromkeys(t.use for t in subproblems if t.use.kind not in _HINGES)]
         own_uses = [*dict.fromkeys(terms.use for terms in attached)]
         if len(uses) + len(own_uses) > MAX_KINDS:
@@ -234,31 +232,26 @@ class Problem:
             "shift": _joined([terms.shifts for terms in subproblems], np.uint8),
             "value": values,
             "value_when_tuned": values,
-            **self._own_fields(attached, own_uses),
+            **self._own_fields(own_uses),
         }
         structure = GeneralStructure(self._width, width, has_hinges, (*uses,), (*own_uses,))
         return structure, self._graph_of(subproblems), fields
 
-    def _own_fields(self, attached: list[_Terms], uses: list[KindUse]) -> dict[str, Array]:
+    def _own_fields(self, uses: list[KindUse]) -> dict[str, Array]:
         """Each variable's run holds its box, and then the row of the term that is attached."""
         box = np.hstack([self._lower, self._upper])
         kinds = np.zeros(self.variables, np.uint8)
         lengths = np.full(self.variables, box.shape[1], np.int32)
-        for terms in attached:
+        for terms in self._attached:
             kinds[terms.variables] = 1 + uses.index(terms.use)
             lengths[terms.variables] += terms.rows.shape[1]
         starts = starts_of(lengths)
         data = np.empty(starts[-1])
         data[starts[:-1, None] + np.arange(box.shape[1])] = box
-        for terms in attached:
+        for terms in self._attached:
             whole = np.hstack([box[terms.variables], terms.rows])
             data[items_of(starts, terms.variables)] = whole.ravel()
         return {"own_kind": kinds, "own_data_length": lengths, "own_data": data}
-
-
-def _chosen(terms: _Terms, mask: Array) -> _Terms:
-    """Some of the terms, which are on one variable each."""
-    return _Terms(terms.use, *(array[mask] for array in terms[1:]))
 
 
 def _joined(pieces: Sequence[Array], dtype: Any) -> Array:

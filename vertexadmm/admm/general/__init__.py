@@ -1,0 +1,5 @@
+"""Consensus problems with the kinds of subproblem that users declare. Start with `problem`.
+
+`kind` has the base class of kinds. `functions` turns a kind's methods into functions of the vectors
+that ADMM's steps hold, and `methods` plugs those into the steps.
+"""
