@@ -1,9 +1,9 @@
 """The most probable labelling of a Potts model, by its linear relaxation.
 
 Each node pays a cost for its label, and each edge pays a penalty if its two ends differ. In the
-relaxation a node has a distribution over the labels, and an edge pays for the mass on which its ends
-disagree (Kleinberg and Tardos, 2002). No labelling costs less than the relaxation's lower bound, so
-the bound shows how good the rounded answer is.
+relaxation a node has a distribution over the labels, and an edge pays for the mass on which its
+ends disagree (Kleinberg and Tardos, 2002). No labelling costs less than the relaxation's lower
+bound, so the bound shows how good the rounded answer is.
 """
 
 import numpy as np

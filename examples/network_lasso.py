@@ -3,7 +3,7 @@
 A node has too few observations to fit its own weights. A norm on each edge pulls the weights at its
 two ends together, and makes whole neighbourhoods agree exactly:
 
-    minimise  sum of (features . weights[node] - target)**2 + pull * sum of |weights[i] - weights[j]|
+    minimise  sum of (features . x[node] - target)**2 + pull * sum over edges of |x[i] - x[j]|
 """
 
 import numpy as np

@@ -145,7 +145,8 @@ def _write_classes(folder: Path, people: int, classes: int) -> Path:
         "truth": [person, party, 1 * (party == 0)],
         "knows": [np.arange(people - 1), np.arange(1, people)],
     }.items():
-        pl.DataFrame(columns).write_csv(
+        table = pl.DataFrame(columns)
+        table.write_csv(
             folder / f"{name}.txt", include_header=False, separator="\t"
         )
     rules = [

@@ -92,7 +92,8 @@ def with_classes(seed, classes, people=12):
         factor, knot = rng.choice([-2, -1, 1, 3]), rng.choice([0, 1, rng.uniform(-0.2, 1.2)])
         rows.append((KINDS[rng.integers(2)], factor * each[variable], -factor * knot))
     rows += [("hinge", each[rng.integers(size, size=3)].sum(axis=0), -0.5) for _ in range(4)]
-    kinds, matrix, constants = map(np.array, zip(*rng.permutation(np.array(rows, object))))
+    shuffled = rng.permutation(np.array(rows, object))
+    kinds, matrix, constants = map(np.array, zip(*shuffled, strict=True))
     return Dense(kinds, rng.uniform(0.1, 3, len(rows)), matrix, constants.astype(float))
 
 

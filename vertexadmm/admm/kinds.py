@@ -78,7 +78,7 @@ class L1(Absolute):
 
 
 class Huber(_Weighted):
-    """`weight` * x² / 2 up to |x| = `threshold`, and a straight line beyond, for each entry of x."""
+    """`weight` * x² / 2 up to |x| = `threshold`, and linear beyond, for each entry of x."""
 
     threshold: float = 1.0
     elementwise = True

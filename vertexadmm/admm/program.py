@@ -1,7 +1,6 @@
 """Put the supersteps together for a problem's kinds and widths, which compiled code depends on."""
 
 import functools
-from collections.abc import Hashable
 from typing import Any, NamedTuple, Protocol
 
 from ..native.primitives import zero_vector
@@ -11,7 +10,9 @@ from .piecewise import Piecewise, PiecewiseWithSums
 from .state import State, vector_fields
 
 
-class Structure(Hashable, Protocol):
+class Structure(Protocol):
+    """Hashable, too."""
+
     @property
     def width(self) -> int: ...
     @property

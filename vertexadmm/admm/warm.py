@@ -54,13 +54,8 @@ class _Answer:
 
     def has_graph(self, hinges: HingeGraph) -> bool:
         old, new = (
-            (
-                each.fields["value"].shape,
-                each.fields["kind"],
-                each.graph.offsets,
-                each.graph.targets,
-            )
-            for each in (self.hinges, hinges)
+            (np.array(h.fields["value"].shape), h.fields["kind"], h.graph.offsets, h.graph.targets)
+            for h in (self.hinges, hinges)
         )
         return all(np.array_equal(*pair) for pair in zip(old, new, strict=True))
 

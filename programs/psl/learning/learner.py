@@ -162,10 +162,8 @@ class _Probe:
         self._values = model.start
         #: The status of an inference that failed.
         self.failure = ""
-
-    @property
-    def cut_short(self) -> bool:
-        return self._solutions[-1].status != "converged"
+        #: Whether the last inference was stopped early.
+        self.cut_short = False
 
     def loss(self, weights: Array, to_the_end: bool = False) -> float:
         terms, count = self._terms_at(weights), len(self._labels.numbers)
@@ -250,7 +248,10 @@ class _Probe:
         settings["time_limit"] = max(self._deadline - time.monotonic(), 0.0)
         is_first = not self._solutions
         settings["max_iter"] = settings.get("max_iter") if to_the_end else _ITERATIONS
-        solution = solver.solve(terms, start, None if to_the_end else _TOLERANCE, **settings)
+        solution = solver.solve(terms, start, _TOLERANCE, **settings)
+        # At its limit a run may be certified while its values still move.
+        is_at_limit = not to_the_end and solution.iterations >= _ITERATIONS
+        self.cut_short = is_at_limit or solution.status != "converged"
         # Only the last one's values are kept: there may be many steps, and millions of targets.
         self._solutions = [dataclasses.replace(s, _values={}) for s in self._solutions] + [solution]
         if solution.status != "converged" and (is_first or solution.status != "iteration_limit"):

@@ -190,7 +190,7 @@ class Problem:
         return whole.reshape(shape[0], int(np.prod(shape[1:])))
 
     def _subproblems(self) -> list[_Terms]:
-        """A variable takes its own prox only if it has an edge, so one without gets an idle term."""
+        """A variable needs an edge to take its own prox, so one without gets an idle term."""
         is_alone = self._has_own.copy()
         for terms in self._terms:
             is_alone[terms.variables] = False
