@@ -146,9 +146,7 @@ def _write_classes(folder: Path, people: int, classes: int) -> Path:
         "knows": [np.arange(people - 1), np.arange(1, people)],
     }.items():
         table = pl.DataFrame(columns)
-        table.write_csv(
-            folder / f"{name}.txt", include_header=False, separator="\t"
-        )
+        table.write_csv(folder / f"{name}.txt", include_header=False, separator="\t")
     rules = [
         "1: Knows(A, B) & Votes(A, P) -> Votes(B, P)",
         "1: !Votes(A, '0') ^2",

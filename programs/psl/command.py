@@ -53,9 +53,7 @@ def _open_ended(*names: str, **details: Any) -> Callable[[Callable[..., Any]], C
 @_open_ended("--groundrules", metavar="[FILE]", help="Write the ground rules.")
 @_open_ended("--satisfaction", metavar="[FILE]", help="The same, with values and distances.")
 @click.option("--derive-targets", is_flag=True, help="Add the targets that ground rules miss.")
-@click.option(
-    "--no-presolve", is_flag=True, help="Make each ground rule and target a vertex."
-)
+@click.option("--no-presolve", is_flag=True, help="Make each ground rule and target a vertex.")
 @click.option("-D", "assignments", metavar="NAME=VALUE", multiple=True, help="Set a PSL option.")
 @click.option("-p", "--properties", type=_PATH, help="A file of such options.")
 @click.option("-int", "--int-ids", is_flag=True, help="Constants are integers.")

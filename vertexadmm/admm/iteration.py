@@ -65,6 +65,5 @@ class Average(State):
             self.value_when_tuned[v] = before
         self.dual_residual.add(abs(value - before).max())
         moved = (abs(value - self.announced[v]) > self.sleep_below).any()
-        if moved:
-            self.announced[v] = value
+        self.announced[v] = value if moved else self.announced[v]
         return moved

@@ -34,11 +34,15 @@ class HingeStructure(NamedTuple):
         return Hinges, PiecewiseWithSums if self.width > 1 else Piecewise
 
 
-@functools.lru_cache(64)
 def program_class(
     structure: Structure, outputs: tuple[str, ...] = ("value",)
 ) -> type[ConsensusADMM]:
     """Each class of `ConsensusADMM` and its steps is the first base of the one that is made."""
+    return _program_class(structure, outputs)  # type: ignore[arg-type]
+
+
+@functools.lru_cache(64)
+def _program_class(structure: Structure, outputs: tuple[str, ...]) -> type[ConsensusADMM]:
     width = structure.expression_width
 
     def no_expression(self: State) -> Any:

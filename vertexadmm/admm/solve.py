@@ -103,8 +103,7 @@ def _solve_general(
 
     started = busy_clock()
     structure, graph, fields = problem._assembled(finite(start, "start"))
-    kind = program_class(structure)  # type: ignore[arg-type]  # mypy takes a class for unhashable
-    program = kind(tol, convergence == "local", None, False, **fields)
+    program = program_class(structure)(tol, convergence == "local", None, False, **fields)
     prepared = busy_clock() - started
     result = run(program, graph, **settings)
     result.seconds["partition"] += prepared

@@ -37,6 +37,8 @@ class _Answer:
     solution: Solution
     placement: Placement
     partitioner: object
+    #: A run that is certified at its limit may still be moving.
+    is_at_rest: bool
 
     @functools.cached_property
     def state(self) -> multipliers.TermState:
@@ -110,8 +112,7 @@ class WarmSolver:
             terms, _first_values(last, terms, start) if last else start, state
         )
         carried = {}
-        is_at_rest = last and last.solution.status == "converged" and convergence == "local"
-        if last and is_at_rest and is_touched is not None:
+        if last and last.is_at_rest and convergence == "local" and is_touched is not None:
             is_touched[len(last.solution.values) :] = True
             carried = _announced_if_little(hinges, is_touched)
         program = hinges.program(tol, convergence == "local", _KEPT_FIELDS, **carried)
@@ -133,7 +134,10 @@ class WarmSolver:
         if solution.status == "converged" and not asleep:
             gap = max(solution.objective - solution.lower_bound, 1e-300)
             self._coarser = min(max(_GAP_SHARE * tol * solution.objective / gap, 1.0), _COARSEST)
-        self._last = _Answer(hinges, coarse, result._values, solution, placement, partitioner)
+        rests = solution.status == "converged" and solution.iterations != settings["max_iter"]
+        self._last = _Answer(
+            hinges, coarse, result._values, solution, placement, partitioner, rests
+        )
         return solution
 
 
