@@ -74,7 +74,8 @@ class Inference(Solution):
     """One answer. Later changes to its model leave it as it is."""
 
     _grounding: Grounding = dataclasses.field(repr=False)
-    _solver: WarmSolver = dataclasses.field(repr=False)
+    #: Finds each ground rule's slope, which only an explanation needs.
+    _slopes: Callable[[], Array] = dataclasses.field(repr=False)
     _styles: Mapping[str, Style] = dataclasses.field(repr=False)
     _options: PslOptions = dataclasses.field(repr=False)
 
@@ -120,7 +121,7 @@ class Inference(Solution):
     def explain(self, atom: str) -> Explanation:
         """The ground rules that pull on the target `atom`, such as "Votes(alice, green)"."""
         target = find_target(self._grounding.database, atom)
-        return self._grounding.explain(target, self.values, self._solver.slopes)
+        return self._grounding.explain(target, self.values, self._slopes())
 
     def evaluate(
         self,
@@ -308,7 +309,7 @@ class Model:
         return Inference(
             **vars(solution),
             _grounding=Grounding(rules, self._database, self._lenient, terms, model.bounds),
-            _solver=self._solver.copy(),
+            _slopes=functools.partial(getattr, self._solver.copy(), "slopes"),
             _styles=self._styles,
             _options=self._options,
         )

@@ -46,9 +46,11 @@ _REVIEW_GROWTH = 1.5
 _NEARLY_DONE = 3
 # Forces this far below the lightest weight are on their way to 0, and say nothing of penalties.
 _VANISHING = 1 / 8
-# A repair starts once the gap leaves it some room. One that fails is not tried again at once.
-_REPAIRABLE_GAP, _LONGEST_REPAIR, _REPAIR_GROWTH = 0.9, 60, 1.25
-_REPAIRED_PER_TOLERANCE = 1 / 100
+# A repair starts once the gap leaves it some room, and goes on while each check finds half the
+# violation. One that fails is not tried again at once.
+_REPAIRABLE_GAP, _REPAIR_PERIOD, _REPAIR_GROWTH = 0.9, 40, 1.25
+# A long constraint's violation is the sum of many residuals, so a repair settles this much finer.
+_FINER_IN_REPAIR = 20
 # A local update becomes a full solve after this many iterations, or sweeps' worth of updates.
 _LOCAL_PATIENCE, _LOCAL_SWEEPS = 2000, 30
 #: A loss, a value or a force under this share of its usual size counts as that much.
@@ -166,7 +168,7 @@ class ConsensusADMM(State):
             self.scale = dual
             self._settle_below(self.threshold)
         if self.repairing:
-            if primal <= self.tol * _REPAIRED_PER_TOLERANCE:
+            if primal <= self.tol * _SETTLED_PER_TOLERANCE / _FINER_IN_REPAIR:
                 self.next_check = run.iteration
         elif self.origin == FROM_ANCHORS:  # the values have gone back, and no subproblem has run
             self.origin = FROM_STATES
@@ -239,6 +241,7 @@ class ConsensusADMM(State):
         has_kinks = audit["kinks"] > 0 or (self.has_linear_hinges and audit["constraints"] > 0)
         is_circling = has_kinks and run.iteration > _CHECK_PERIOD
         status = self._status(run, verdict, is_circling)
+        is_mending = verdict.gap <= 1 and verdict.max_violation < self.last_violation / 2
         self.last_violation, self.is_local_update = verdict.max_violation, False
         if is_circling:  # the bound then rises and falls too
             self.best_bound = verdict.bound
@@ -247,13 +250,16 @@ class ConsensusADMM(State):
 
         if status:
             run.stop(status)
+        elif self.repairing and is_mending:
+            self.next_check = run.iteration + _REPAIR_PERIOD
+            self._iterate(run)
         elif self.repairing:
             self.repairing, self.next_check = False, run.iteration + 1
+            self.next_repair = int(run.iteration * _REPAIR_GROWTH)
             self._restart(run, FROM_ANCHORS)
         elif is_repairable and not self.settled:
             self.repairing, self.age = True, 0
-            self.next_check = run.iteration + _LONGEST_REPAIR
-            self.next_repair = int(self.next_check * _REPAIR_GROWTH)
+            self.next_check = run.iteration + _REPAIR_PERIOD
             self._restart(run, FROM_SLOPES)
         else:
             self._schedule(run, verdict, has_kinks)
@@ -325,8 +331,10 @@ class ConsensusADMM(State):
     def _restart(self, run: Run, origin: int) -> None:
         run.wake_all("left")
         self.origin = origin
+        self._settle_below(self.threshold)
         self._then(run, ResetVariables)
 
     def _settle_below(self, threshold: float) -> None:
         self.threshold = max(threshold, _FINEST_RESIDUAL)
-        self.sleep_below = self.threshold * self.scale if self.local else -1.0
+        finer = _FINER_IN_REPAIR if self.repairing else 1
+        self.sleep_below = self.threshold * self.scale / finer if self.local else -1.0
