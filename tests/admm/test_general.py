@@ -205,6 +205,14 @@ def test_no_point_beats_a_prox(kind, seed):
         assert costs[0] <= min(costs) + 1e-13 * abs(costs[0])
 
 
+class Unsummed(Kind):
+    def prox(self, x, step):
+        return x
+
+    def value(self, x):
+        return 0 * x
+
+
 class Silent(Kind):
     def prox(self, x, step):
         x *= 0.5
@@ -224,6 +232,9 @@ class Misspelt(Kind):
         (lambda p: p.add(Kind(), [0]), vx.ProgramError, "of a subclass"),
         (lambda p: p.add(Silent(), [0]), vx.ProgramError, r"test_general.py:\d+.*returns nothing"),
         (lambda p: p.add(Misspelt(1), [0]), vx.ProgramError, r"test_general.py:\d+.*wieght"),
+        (lambda p: p.add(Unsummed(), [[0, 1]]), vx.ProgramError, "value must return a number"),
+        (lambda p: p.attach(kinds.GroupNorm()), vx.ProgramError, "give the problem a size"),
+        (lambda p: p.add(kinds.L1(), np.eye(3)), vx.InputError, "as a sparse matrix"),
         (lambda p: p.add(kinds.L1(), [3]), vx.InputError, "from 0 to 2"),
         (lambda p: p.add(kinds.L1([1, 2]), [0, 1, 2]), vx.InputError, "each of 3 terms"),
         (lambda p: p.add(kinds.L1(), [0], constants=np.nan), vx.InputError, "finite"),

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..fields import COMBINERS, Aggregator, identity
-from .state import State
+from .state import NOISE, State
 
 _COMBINED_BY = {n: a.combine for n, a in vars(State).items() if isinstance(a, Aggregator)}
 #: The totals of no vertices.
@@ -46,13 +46,16 @@ class AuditSubproblems(State):
             self.slope[v] = distance * penalty
         solved = point - self.gain(v, norm_squared) * distance
         runaway = self.audit_loss(v, expression, solved, size)
-        return distance, self.slope[v], runaway
+        stiffness = penalty / max(self.tuning[v], 1.0)
+        return distance, self.slope[v], runaway, stiffness
 
     def scatter(self, v: Any, edge: Any, other: Any, outcome: Any) -> None:
-        distance, slope, runaway = outcome
+        distance, slope, runaway, stiffness = outcome
         force, value = self.from_expression(edge, slope), self.value[other]
         gap = value - self.state[edge] - self.from_expression(edge, distance)
         self.primal_residual.add(abs(gap).max())
+        # Among large values a gap can look small, and still stand for a large force.
+        self.dual_residual.add(stiffness * (abs(gap).max() - NOISE * self.scale))
         self.largest_value.add(abs(value + gap).max())
         self.largest_force.add(abs(force).max())
         self.gradient.send(other, force)

@@ -53,13 +53,15 @@ _REPAIRABLE_GAP, _REPAIR_PERIOD, _REPAIR_GROWTH = 0.9, 40, 1.25
 _FINER_IN_REPAIR = 20
 # A local update becomes a full solve after this many iterations, or sweeps' worth of updates.
 _LOCAL_PATIENCE, _LOCAL_SWEEPS = 2000, 30
-#: A loss, a value or a force under this share of its usual size counts as that much.
+#: A loss or a value under this share of its usual size counts as that much.
 NEGLIGIBLE = 1e-6
 _TINY = 1e-100
 _RESIDUALS = ("primal_residual", "dual_residual")
 
 #: The note that a local update leaves: how many vertices only its start and its checks visited.
 OVERHEAD = "visited to start and to check"
+#: The note of whether the last check tested a gap beside the residuals.
+GAP_COUNTS = "the gap counts"
 
 
 class ConsensusADMM(State):
@@ -103,7 +105,7 @@ class ConsensusADMM(State):
         self.residual, self.awake = math.inf, 0
         # What earlier checks showed.
         self.audit: dict[str, float] = {}
-        self.best_bound, self.largest_value_ever, self.largest_force_ever = 0.0, _TINY, _TINY
+        self.best_bound, self.largest_value_ever = 0.0, _TINY
         self.first_certified = self.last_violation = self.last_shortfall = math.inf
         # See `update_locally`.
         self.is_local_update, self.local_updates = False, 0
@@ -217,6 +219,7 @@ class ConsensusADMM(State):
             run.report["lower_bound"] = min(verdict.bound, verdict.objective)
         if is_due and self.lightest is None:
             run.report.update({name: max(self.audit[name], 0.0) for name in _RESIDUALS})
+            run.notes[GAP_COUNTS] = verdict.gap_counts
         if is_due:
             self._judge(run, verdict)
         else:  # measured only for the start or the trace, which must not change the run
@@ -227,22 +230,21 @@ class ConsensusADMM(State):
         if self.lightest is not None:
             return on_gap(audit, self.tol, NEGLIGIBLE * self.lightest, self.best_bound)
         value = max(self.largest_value_ever, audit["largest_value"])
-        force = max(self.largest_force_ever, audit["largest_force"])
         scale = max(audit["largest_value"], NEGLIGIBLE * value)
         if learns:
-            self.largest_value_ever, self.largest_force_ever, self.scale = value, force, scale
+            self.largest_value_ever, self.scale = value, scale
             self._settle_below(self.threshold)
-        acting = max(audit["largest_force"], NEGLIGIBLE * force)
-        return on_residuals(audit, self.tol, NEGLIGIBLE * force * scale, scale, acting)
+        return on_residuals(audit, self.tol, scale)
 
     def _judge(self, run: Run, verdict: Verdict) -> None:
         """After a check: stop, or choose the next phase."""
         audit = self.audit
-        has_kinks = audit["kinks"] > 0 or (self.has_linear_hinges and audit["constraints"] > 0)
+        may_be_linear = self.has_linear_hinges or self.lightest is None
+        has_kinks = audit["kinks"] > 0 or (may_be_linear and audit["constraints"] > 0)
         is_circling = has_kinks and run.iteration > _CHECK_PERIOD
         status = self._status(run, verdict, is_circling)
-        is_mending = verdict.gap <= 1 and verdict.max_violation < self.last_violation / 2
-        self.last_violation, self.is_local_update = verdict.max_violation, False
+        is_mending = verdict.gap <= 1 and verdict.violation < self.last_violation / 2
+        self.last_violation, self.is_local_update = verdict.violation, False
         if is_circling:  # the bound then rises and falls too
             self.best_bound = verdict.bound
         is_repairable = is_circling and self.lightest is not None and verdict.violation > 0
@@ -278,9 +280,8 @@ class ConsensusADMM(State):
     def _may_end(self, run: Run, verdict: Verdict, is_circling: bool) -> bool:
         """A small total gap says little about any one value, so those should be at rest too."""
         # A violation within the tolerance that has stopped shrinking may be a small conflict.
-        tol, violation = self.tol * self.scale, verdict.max_violation
-        if_shrinking = min(tol * _UNSETTLED_PER_TOLERANCE, 0.9 * self.last_violation)
-        if not self.settled and violation > max(if_shrinking, tol * _SETTLED_PER_TOLERANCE):
+        if_shrinking = min(_UNSETTLED_PER_TOLERANCE, 0.9 * self.last_violation)
+        if not self.settled and verdict.violation > max(if_shrinking, _SETTLED_PER_TOLERANCE):
             return False
         is_at_rest = max(self.residual, self.threshold) * run.iteration <= _DRIFT * self.tol
         has_waited = run.iteration >= _PATIENCE * self.first_certified or bool(run.limit)
@@ -305,6 +306,9 @@ class ConsensusADMM(State):
         elif is_asleep and not verdict.certified:  # iterations now cost far less than checks
             self.next_check = max(self.next_check, int(iteration * _CHECK_GROWTH))
 
+        if self._learns_units(iteration):
+            self._restart(run, FROM_STATES)
+            return
         stalled = self._has_stalled(iteration, verdict.shortfall, has_kinks)
         is_held_back = stalled or (is_asleep and max(verdict.gap, verdict.residual) > 1)
         if not self.settled and (verdict.certified or not is_held_back):
@@ -317,6 +321,13 @@ class ConsensusADMM(State):
         if stalled and verdict.shortfall >= _NEARLY_DONE:
             self.kink_tuning = min(self.kink_tuning**2, MOST_TUNING)
         self._restart(run, FROM_STATES)
+
+    def _learns_units(self, iteration: int) -> bool:
+        """The first scheduled check finds a natural penalty for a `Problem`'s constraints."""
+        if self.lightest is not None or iteration != _CHECK_PERIOD:
+            return False
+        self.constraint_penalty = self.audit["largest_force"] / self.scale or 1.0
+        return True
 
     def _has_stalled(self, iteration: int, shortfall: float, has_kinks: bool) -> bool:
         """Whether a review is due, and finds under a tenth gained since the last one."""

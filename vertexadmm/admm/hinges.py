@@ -95,6 +95,7 @@ class Hinges(State):
             self.max_violation.add(abs(excess).max())
             self.violation_cost.add(abs(slope * excess).sum())
             self.constraints.add(1.0)
+            self.largest_constraint.add(size)
             # On an infeasible problem the multipliers run away in this direction.
             runaway = slope - self.slope_when_tuned[v] if size > 0 else excess
             runaway = np.where(abs(_pressed(runaway, lower, upper)) < np.inf, runaway, 0.0)

@@ -32,7 +32,10 @@ class StartSubproblems(State):
         return self.coefficient[edge] ** 2
 
     def apply(self, v: Any, norm_squared: float) -> Any:
-        penalty = self.penalty[v] = self.natural_penalty(v, norm_squared) * self.tuning[v]
+        natural = self.natural_penalty(v, norm_squared)
+        if self.origin == FROM_STATES:  # those belong to this penalty, whatever is natural now
+            self.tuning[v] = self.penalty[v] / natural
+        penalty = self.penalty[v] = natural * self.tuning[v]
         slope = self.slope[v] * (not self.repairing)  # a repair starts without forces
         if self.origin != FROM_STATES:
             self.slope_when_tuned[v] = slope

@@ -15,6 +15,7 @@ from ..native.cache import Spent
 from ..runner.in_memory import run
 from ..runner.request import Settings
 from ..runner.result import Result, recast
+from .control import GAP_COUNTS
 from .hinge_graph import as_given, presolved
 from .older_checkpoints import taken_over
 from .problem import HingeProblem
@@ -102,15 +103,15 @@ def _solve_general(
     from .general.kind import finite
 
     started = busy_clock()
-    structure, graph, fields = problem._assembled(finite(start, "start"))
+    structure, graph, fields, change = problem._assembled(finite(start, "start"))
     program = program_class(structure)(tol, convergence == "local", None, False, **fields)
     prepared = busy_clock() - started
     result = run(program, graph, **settings)
     result.seconds["partition"] += prepared
     if not all(use.has_value for use in (*structure.kinds, *structure.own_kinds)):
         del result.report["objective"]
-    values = {"value": result["value"].reshape(problem.shape)}
-    tested = "residuals and gap" if "lower_bound" in result.report else "residuals"
+    values = {"value": change.given_values(result["value"]).reshape(problem.shape)}
+    tested = "residuals and gap" if result.notes.pop(GAP_COUNTS, False) else "residuals"
     return recast(result, Solution, _values=values, checked=tested)
 
 

@@ -13,6 +13,9 @@ from ..fields import Aggregator, CachedGather, EdgeField, Parameter, RaggedField
 from ..native.primitives import resized
 from ..program import Program
 
+#: Differences up to this share of the values' size may be rounding.
+NOISE = 1e-14
+
 
 class State(Program):
     kind = VertexField(np.uint8, side="left")
@@ -92,6 +95,8 @@ class State(Program):
     kinks = Aggregator()
     constraints = Aggregator()
     max_violation = Aggregator("max")
+    #: The most that the entries of a constraint's expression add up to.
+    largest_constraint = Aggregator("max")
     violation_cost = Aggregator()
     dual_objective = Aggregator()
     dual_magnitude = Aggregator()

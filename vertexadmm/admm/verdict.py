@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-_ROUNDING = 1e-14
+_ROUNDING, _TINY = 1e-14, 1e-300
+# A gap or a violation is asked for only down to this many times its rounding.
+_RESOLVED = 100
 # Constraints that conflict by less than this, relative to their size, are taken as rounded.
 _SMALLEST_CONFLICT = 1e-7
 
@@ -19,6 +21,7 @@ class Verdict(NamedTuple):
     gap: float
     violation: float
     residual: float = 0.0
+    gap_counts: bool = True
 
     @property
     def shortfall(self) -> float:
@@ -30,7 +33,7 @@ class Verdict(NamedTuple):
 
 
 def on_gap(
-    audit: Mapping[str, float], tol: float, negligible: float, known_bound: float, scale: float = 1
+    audit: Mapping[str, float], tol: float, negligible: float, known_bound: float
 ) -> Verdict:
     """An objective under `negligible` is compared with that, and not with itself."""
     objective, rounding = audit["objective"], _ROUNDING * audit["dual_magnitude"]
@@ -39,17 +42,24 @@ def on_gap(
     allowed = tol * max(min(abs(bound), abs(objective)), negligible) + 2 * rounding
     # A point that breaks constraints can score below the optimum, by about their cost.
     gap = max(abs(objective - bound), audit["violation_cost"])
-    return Verdict(objective, bound, violation, gap / allowed, violation / (tol * scale))
+    return Verdict(objective, bound, violation, gap / allowed, violation / tol)
 
 
-def on_residuals(
-    audit: Mapping[str, float], tol: float, negligible: float, scale: float, force: float
-) -> Verdict:
-    """The gap counts too, if there is a bound. `scale` and `force` are what residuals are of."""
-    verdict = on_gap(audit, tol, negligible, -math.inf, scale)
-    residual = max(audit["primal_residual"] / scale, audit["dual_residual"] / force, 0.0) / tol
-    gap = verdict.gap if verdict.bound != -math.inf else 0.0
-    return verdict._replace(gap=gap, residual=residual)
+def on_residuals(audit: Mapping[str, float], tol: float, scale: float) -> Verdict:
+    """`scale` is the size of the values. The gap counts too, unless rounding hides it."""
+    objective, rounding = audit["objective"], _ROUNDING * audit["dual_magnitude"]
+    bound, violation = audit["dual_objective"] - rounding, max(audit["max_violation"], 0.0)
+    primal = audit["primal_residual"] / scale
+    residual = max(primal, audit["dual_residual"] / max(audit["largest_force"], _TINY), 0.0) / tol
+
+    gap = max(abs(objective - bound), audit["violation_cost"])
+    gap /= max(tol * min(abs(bound), abs(objective)), _TINY)
+    is_exact = primal <= _ROUNDING and audit["dual_residual"] <= 0
+    is_hidden = is_exact or tol * abs(objective) <= _RESOLVED * rounding
+    counts = bound > -math.inf and (gap <= 1 or not is_hidden)
+    allowed = max(tol, _RESOLVED * _ROUNDING * audit["largest_constraint"])
+    gap = gap if counts else 0.0
+    return Verdict(objective, bound, violation, gap, violation / allowed, residual, counts)
 
 
 def proves_conflict(audit: Mapping[str, float]) -> bool:

@@ -16,6 +16,7 @@ from ...native.primitives import as_array, resized, vector_at, view_at, zero_vec
 from .kind import Kind
 
 Shape = tuple[int, ...]
+_A_FLOAT = "a float (for an array, give rows of variables, or give the problem a size)"
 
 
 class KindUse(NamedTuple):
@@ -76,22 +77,41 @@ def functions_of(use: KindUse, start: int = 0) -> KindFunctions:
     return KindFunctions(prox, value, conjugate, constants)
 
 
-def try_prox(use: KindUse, run: Array) -> None:
-    """Call the prox once as plain Python, where a mistake gives a clearer error than compiled."""
+def try_methods(use: KindUse, run: Array) -> None:
+    """Call each once as plain Python, where a mistake gives a clearer error than compiled."""
     kind, size = use.kind, math.prod(use.shape)
     if not hasattr(kind, "prox"):
         raise ProgramError(f"{kind.__name__} needs a method prox(self, x, step)")
-    code, shape = kind.prox.__code__, () if kind.elementwise else use.shape
-    place, name = (code.co_filename, code.co_firstlineno), f"{kind.__name__}.prox"
+    term, shape = _reader(use, size)(run), () if kind.elementwise else use.shape
     point = run[:size].reshape(shape) + 0.5 if shape else float(run[0] + 0.5)
+    point = _tried(kind, "prox", shape, term, point, 1.0)
+    for name in ("value", "conjugate"):
+        if hasattr(kind, name):
+            _tried(kind, name, (), term, np.copy(point) if shape else point)
+
+
+def _tried(kind: type[Kind], name: str, wanted: Shape, term: Any, x: Any, *rest: float) -> Any:
+    method, label = getattr(kind, name), f"{kind.__name__}.{name}"
+    place = method.__code__.co_filename, method.__code__.co_firstlineno
     try:
-        result = kind.prox(_reader(use, size)(run), point, 1.0)
+        with np.errstate(all="ignore"):
+            result = method(term, x, *rest)
     except (AttributeError, IndexError, TypeError, ValueError) as error:
-        given = f"an array of shape {shape}" if shape else "a float"
-        raise ProgramError(f"{name}, given {given}: {error}", *place) from error
-    if result is None or np.shape(result) != shape:
-        returned = "nothing" if result is None else f"the shape {np.shape(result)}"
-        raise ProgramError(f"{name} must return x's shape {shape}, and returns {returned}", *place)
+        if isinstance(error, AttributeError) and error.obj is term:
+            fields = ", ".join(getattr(term, "_fields", ())) or "none"
+            cause = f"self.{error.name} is not a field (they are: {fields}); helper functions and "
+            raise ProgramError(f"{label}: {cause}constants go in the module", *place) from error
+        if name == "conjugate":  # which need not be defined at this point
+            return None
+        given = f"an array of shape {np.shape(x)}" if np.ndim(x) else _A_FLOAT
+        raise ProgramError(f"{label} was given {given}: {error}", *place) from error
+    is_float = np.asarray(result).dtype.kind == "f" or not wanted
+    if result is None or np.shape(result) != wanted or not is_float:
+        want = f"floats of x's shape {wanted}" if wanted else "a number"
+        got = f"{np.asarray(result).dtype} of the shape {np.shape(result)}"
+        got = "nothing" if result is None else got
+        raise ProgramError(f"{label} must return {want}, and returns {got}", *place)
+    return result
 
 
 def _reader(use: KindUse, start: int) -> Callable[[Array], Any]:

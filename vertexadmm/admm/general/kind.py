@@ -9,16 +9,16 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, ProgramError
 
-_NUMBERS = (float, "float")
+_NUMBERS = (float, "float", int, "int", bool, "bool")
 
 
 @dataclass_transform(eq_default=False)
 class Kind:
     """A convex function f, given by its data and its prox. A subclass is a dataclass.
 
-    A field that is annotated `float` holds one number for each term, and any other an array. An
-    instance holds them for many terms, along a first axis, which may be left out of a number or
-    have length 1 if all terms agree.
+    A field that is annotated `float` or `int` holds one float for each term, and any other an
+    array. An instance holds them for many terms, along a first axis, which may be left out of a
+    number or have length 1 if all terms agree.
 
     The methods are compiled. In them, `self` has the data of one term and nothing else. `x` is a
     float, or an array that they may overwrite.
@@ -55,7 +55,8 @@ def data_of(kind: Kind, count: int) -> dict[str, Array]:
         is_fit = values.ndim <= 1 if is_number else values.ndim > 1 and all(values.shape[1:])
         if not is_fit or values.shape[:1] not in ((), (1,), (count,)):
             each = "a number" if is_number else "an array (annotate a number as `float`)"
-            raise InputError(f"{name} needs {each} for each of {count:,} terms, not {values.shape}")
+            cause = f"{name} needs {each} for each of {count:,} terms, along its first axis"
+            raise InputError(f"{cause}, and has the shape {values.shape}")
         data[field.name] = np.broadcast_to(values, (count, *values.shape[1:]))
     return data
 

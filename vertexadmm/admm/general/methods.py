@@ -13,7 +13,7 @@ import numpy as np
 from ...native.primitives import vector_at
 from ..hinges import HINGE_KINDS, NO_NORM, Hinges
 from ..iteration import NO_PENALTY
-from ..state import State
+from ..state import NOISE, State
 from .functions import KindUse, functions_of
 
 Methods = dict[str, Callable[..., Any]]
@@ -34,15 +34,18 @@ class GeneralStructure(NamedTuple):
     own_kinds: tuple[KindUse, ...]
 
     def bases(self) -> tuple[type[State], ...]:
-        choices = [_of_subproblems(use, self.expression_width) for use in self.kinds]
-        hinges = {name: getattr(Hinges, name) for name in _OF_SUBPROBLEMS}
-        methods = hinges if self.has_hinges or not choices else choices.pop()
-        for number, own in enumerate(choices, HINGE_KINDS):
-            methods = {name: _by_kind(number, own[name], methods[name]) for name in own}
+        """Each method is a chain of tests of the kind's number, whose last link needs no test."""
+        tested = [_of_subproblems(use, self.expression_width) for use in self.kinds]
+        if self.has_hinges or not tested:
+            methods = {name: getattr(Hinges, name) for name in _OF_SUBPROBLEMS}
+        else:
+            *tested, methods = tested
+        for number, link in enumerate(tested, HINGE_KINDS):
+            methods = {name: _by_kind(number, link[name], methods[name]) for name in link}
         of_variables: Methods = {"own_prox": _clipped, "audit_own": _audit_box}
         for number, use in enumerate(self.own_kinds, 1):
-            own = _of_variables(use, self.width)
-            of_variables = {n: _by_own_kind(number, own[n], of_variables[n]) for n in own}
+            link = _of_variables(use, self.width)
+            of_variables = {n: _by_own_kind(number, link[n], of_variables[n]) for n in link}
         return (type("Kinds", (Hinges,), {"__module__": __name__, **methods, **of_variables}),)
 
 
@@ -67,6 +70,7 @@ def _of_subproblems(use: KindUse, width: int) -> Methods:
     direction = np.cos(2.4 * np.arange(width)) * (np.arange(width) < math.prod(use.shape))
 
     def gain(self: State, v: Any, norm_squared: float) -> float:
+        """A A', for the expression A x. Variables side by side do not add up."""
         return 1.0 if is_stacked else norm_squared + NO_NORM
 
     def distance(self: State, v: Any, point: Any, norm_squared: float, penalty: float) -> Any:
@@ -104,6 +108,7 @@ def _of_subproblems(use: KindUse, width: int) -> Methods:
         if constrains:
             self.max_violation.add(abs(expression - solved).max())
             self.violation_cost.add(abs(slope * (expression - solved)).sum())
+            self.largest_constraint.add(size)
         # At a kink, a smaller slope leads back to the same point.
         step = 1 / self.penalty[v]
         drift = prox(data, solved + slope * (0.999 * step), step) - solved
@@ -135,7 +140,7 @@ def _clipped(self: State, v: Any, pull: Any, penalty: float) -> Any:
 def _audit_forces(self: State, v: Any, solved: Any, gradient: Any, constraint_gradient: Any) -> Any:
     """What all variables add to the check. Returns the slope of the own function at `solved`."""
     slope = self.weighted_states[v] - self.penalties[v] * solved
-    self.dual_residual.add(abs(slope + gradient).max())
+    self.dual_residual.add(abs(slope + gradient).max() - NOISE * self.scale * self.penalties[v])
     self.largest_force.add(abs(slope).max())
     self.largest_value.add(abs(self.value[v]).max())
     self.ceiling.add(math.inf)
@@ -150,9 +155,19 @@ def _audit_box(self: State, v: Any, gradient: Any, constraint_gradient: Any) -> 
 
 
 def _of_variables(use: KindUse, width: int) -> Methods:
-    """The run starts with the box. Clipping after the prox is exact for an elementwise kind."""
-    prox, value, conjugate, _ = functions_of(use, start=2 * width)
+    """The run starts with the box, and the unit by which a value becomes the kind's x.
+
+    Clipping after the prox is exact for an elementwise kind.
+    """
+    given_prox, given_value, conjugate, _ = functions_of(use, start=2 * width + 1)
     constrains, has_value = use.kind.constrains, use.has_value
+
+    def prox(data: Any, point: Any, step: float) -> Any:
+        unit = data[2 * width]
+        return given_prox(data, point * unit, step * unit * unit) * (1 / unit)
+
+    def value(data: Any, point: Any) -> Any:
+        return given_value(data, point * data[2 * width])
 
     def own_prox(self: State, v: Any, pull: Any, penalty: float) -> Any:
         return _in_box(self, v, prox(self.own_data[v], pull / penalty, 1 / penalty))
@@ -164,10 +179,12 @@ def _of_variables(use: KindUse, width: int) -> Methods:
         at_solved = value(data, solved)
         self.objective.add(at_solved if constrains else value(data, present))
         if constrains:
-            self.max_violation.add(abs(present - solved).max())
+            nearest = prox(data, present, NO_PENALTY)  # the box may have moved it outside
+            self.max_violation.add(abs(present - nearest).max() * data[2 * width])
+            self.largest_constraint.add(abs(present).max() * data[2 * width])
         # The function lies above its tangent at `solved`.
         tangent = at_solved - (slope * solved).sum() + _least_in_box(self, v, slope + gradient)
-        least = max(tangent, -conjugate(data, -gradient))
+        least = max(tangent, -conjugate(data, -gradient / data[2 * width]))
         self.dual_objective.add(least if has_value else -math.inf)
         self.dual_magnitude.add(abs(at_solved) + abs(slope * solved).sum())
 

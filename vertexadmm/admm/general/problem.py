@@ -15,7 +15,8 @@ from ...limits import INDEX_LIMIT, MAX_KINDS, MAX_WIDTH, check_size
 from .. import kinds as shipped
 from ..hinges import HINGE_KINDS, hinge_data
 from ..terms import EQUALITY, HINGE, INEQUALITY, SMALLEST, SQUARED_HINGE
-from .functions import KindUse, try_prox
+from .conditioning import Conditioned, conditioned
+from .functions import KindUse, try_methods
 from .kind import Kind, data_of, finite
 from .methods import GeneralStructure
 
@@ -153,7 +154,8 @@ class Problem:
             raise InputError("variables must be a vector or a matrix; with offsets, a vector")
         is_inside = not numbers.size or (numbers.dtype.kind in "iu" and numbers.min() >= 0)
         if not is_inside or numbers.max(initial=-1 + self.variables) >= self.variables:
-            raise InputError(f"variables must be integers from 0 to {self.variables - 1}")
+            hint = "; give coefficients as a sparse matrix" * (numbers.dtype.kind == "f")
+            raise InputError(f"variables must be integers from 0 to {self.variables - 1}{hint}")
         if offsets is None:
             degrees = np.full(len(numbers), np.prod(numbers.shape[1:]), np.int32)
         elif coefficients is None:
@@ -178,8 +180,9 @@ class Problem:
         fields = tuple((name, values.shape[1:]) for name, values in data.items())
         use = KindUse(type(kind), shape, fields, is_stacked)
         if type(kind) not in _HINGES and count:
-            try_prox(use, rows[0].copy())
-        return _Terms(use, rows, degrees, numbers.astype(np.int32).ravel(), factors, shifts)
+            try_methods(use, rows[0].copy())
+        terms = _Terms(use, rows, degrees, numbers.astype(np.int32).ravel(), factors, shifts)
+        return _unstacked(terms) if is_stacked and type(kind) in _HINGES else terms
 
     @staticmethod
     def _as_rows(values: Array, shape: tuple[int, ...], name: str) -> Array:
@@ -205,8 +208,18 @@ class Problem:
         targets = _joined([terms.variables for terms in subproblems], np.int32)
         return Graph.from_adjacency(offsets, targets, self.variables)
 
-    def _assembled(self, start: Array) -> tuple[GeneralStructure, Graph, dict[str, Array]]:
-        """The graph, and the first values of ADMM's fields."""
+    def _conditioned(self, subproblems: list[_Terms], graph: Graph) -> Conditioned:
+        is_stacked = np.zeros(self.variables, bool)  # these must keep one scale
+        for terms in subproblems:
+            is_stacked[terms.variables] |= terms.use.is_stacked
+        is_free = (np.isinf(self._lower) & np.isinf(self._upper)).all(axis=1) & ~self._has_own
+        coefficients = _joined([terms.coefficients for terms in subproblems], float)
+        return conditioned(np.diff(graph.offsets), graph.targets, coefficients, is_free, is_stacked)
+
+    def _assembled(
+        self, start: Array
+    ) -> tuple[GeneralStructure, Graph, dict[str, Array], Conditioned]:
+        """The graph, the first values of ADMM's fields, and the change of variables in those."""
         subproblems, attached = self._subproblems(), self._attached
         uses = [*dict.fromkeys(t.use for t in subproblems if t.use.kind not in _HINGES)]
         own_uses = [*dict.fromkeys(terms.use for terms in attached)]
@@ -223,23 +236,26 @@ class Problem:
             )
             kinds.append(np.full(len(terms.rows), number, np.uint8))
             rows.append(terms.rows if hinge is None else _hinge_rows(hinge, terms, width))
-        values = np.clip(self._as_rows(start, self.shape, "start"), self._lower, self._upper)
+        graph = self._graph_of(subproblems)
+        change = self._conditioned(subproblems, graph)
+        given = np.clip(self._as_rows(start, self.shape, "start"), self._lower, self._upper)
+        values = change.new_values(given)
         fields = {
             "kind": _joined(kinds, np.uint8),
             "data_length": _joined([np.full(len(row), row.shape[1]) for row in rows], np.int32),
             "data": _joined([row.ravel() for row in rows], float),
-            "coefficient": _joined([terms.coefficients for terms in subproblems], float),
+            "coefficient": change.coefficients,
             "shift": _joined([terms.shifts for terms in subproblems], np.uint8),
             "value": values,
             "value_when_tuned": values,
-            **self._own_fields(own_uses),
+            **self._own_fields(own_uses, change.units[:, None]),
         }
         structure = GeneralStructure(self._width, width, has_hinges, (*uses,), (*own_uses,))
-        return structure, self._graph_of(subproblems), fields
+        return structure, graph, fields, change
 
-    def _own_fields(self, uses: list[KindUse]) -> dict[str, Array]:
-        """Each variable's run holds its box, and then the row of the term that is attached."""
-        box = np.hstack([self._lower, self._upper])
+    def _own_fields(self, uses: list[KindUse], units: Array) -> dict[str, Array]:
+        """Each variable's run holds its box, its unit, and the row of the term that is attached."""
+        box = np.hstack([self._lower / units, self._upper / units, units])
         kinds = np.zeros(self.variables, np.uint8)
         lengths = np.full(self.variables, box.shape[1], np.int32)
         for terms in self._attached:
@@ -252,6 +268,15 @@ class Problem:
             whole = np.hstack([box[terms.variables], terms.rows])
             data[items_of(starts, terms.variables)] = whole.ravel()
         return {"own_kind": kinds, "own_data_length": lengths, "own_data": data}
+
+
+def _unstacked(terms: _Terms) -> _Terms:
+    """Hinges on variables side by side, as a term for each variable."""
+    (count, *shape), size = terms.use.shape, int(np.prod(terms.use.shape))
+    constants = terms.rows[:, :size].reshape(-1, size // count)
+    rows = np.hstack([constants, terms.rows[:, size:].repeat(count, axis=0)])
+    use, ones = terms.use._replace(shape=tuple(shape), is_stacked=False), terms.coefficients
+    return _Terms(use, rows, ones.astype(np.int32), terms.variables, ones, 0 * terms.shifts)
 
 
 def _joined(pieces: Sequence[Array], dtype: Any) -> Array:
