@@ -157,6 +157,12 @@ def from_networkx(graph: Any, weight: str | None) -> Parts:
     return Parts(sources, targets, (ids,), data, not graph.is_directed(), values)
 
 
+def numbered_ids(values: Any, name: str) -> tuple[VertexIds, Array]:
+    """The distinct ids among `values`, and the number of each value."""
+    ids, (places,) = number([_ids(values, name)])
+    return ids, np.asarray(places, np.int32)
+
+
 def as_integers(column: pl.Series) -> pl.Series | None:
     """Whole numbers of any type as Int64, if that is exact."""
     if column.dtype.is_float():

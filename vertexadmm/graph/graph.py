@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import InputError
 from ..limits import INDEX_LIMIT, check_size
+from . import operations
 from .adjacency import count_ends, group_edges
 from .checksums import checksum, is_symmetric
 from .locality import Locality, find_locality
+from .operations import Merges
 from .vertex_ids import VertexIds, join_sides
 
 if TYPE_CHECKING:
@@ -292,6 +294,42 @@ class Graph:
         sources, targets = self.edge_ends()
         ids = (join_sides(*self._ids),)
         return Graph._with_ids(sources, targets + self.sizes[0], ids, self.edge_data, True)
+
+    def subgraph(self, vertices: Any = None, edges: ArrayLike | None = None) -> "Graph":
+        """The chosen vertices, and the chosen edges among them, with their ids and columns.
+
+        Args:
+            vertices: Ids, or a mask in the order of `ids()`; by default, all. For a bipartite
+                graph, a tuple with one such choice for each side.
+            edges: A mask in the order of the edge list; by default, all. An undirected edge stays
+                if either of its directions is chosen.
+        """
+        return Graph._with_ids(*operations.subgraph(self, vertices, edges))
+
+    def reverse(self) -> "Graph":
+        """The graph with every edge turned round. The sides of a bipartite one change places."""
+        return Graph._with_ids(*operations.reverse(self))
+
+    def simplify(self, merge: Merges = "sum", keep_loops: bool = False) -> "Graph":
+        """The graph with repeated edges merged and without loops. Its edges are sorted.
+
+        Args:
+            merge: "sum", "min", "max", "mean" or "first", for the columns of repeated edges. A dict
+                gives one by column, and the columns that it leaves out are summed.
+            keep_loops: Keep a vertex's loops, merged into one.
+        """
+        return Graph._with_ids(*operations.simplify(self, merge, keep_loops))
+
+    def contract(self, labels: Any, merge: Merges = "sum") -> "Graph":
+        """Make one vertex of all that share a label, with that label for its id.
+
+        Every edge is kept, so that those within a group become loops. `simplify` merges them.
+
+        Args:
+            labels: One for each vertex: in the order of `ids()`, or in a dict or Series by id.
+            merge: As for `simplify`, for the vertex columns.
+        """
+        return Graph._with_ids(*operations.contract(self, labels, merge))
 
     def _id_series(self, space: int) -> "pl.Series":
         return self._ids[space].series()

@@ -12,7 +12,7 @@ from ..engine.placement.first_values import side_name
 from ..engine.runtime.trace import Trace
 from ..engine.steps import EDGES, SIDES
 from ..fields import Side
-from ..graph import Graph
+from ..graph import Graph, exports
 from ..report.presentable import Presentable
 
 if TYPE_CHECKING:
@@ -96,6 +96,29 @@ class Result(Presentable):
         return pl.DataFrame(
             [*keys, *(self._series(n).alias(n + ("_" if n in taken else "")) for n in names)]
         )
+
+    def to_pandas(self, of: Any = None) -> Any:
+        """What `to_frame` gives for the same `of`, in pandas."""
+        return exports.to_pandas(self.to_frame(of))
+
+    def to_igraph(self) -> Any:
+        """The graph in igraph, with ids as `name`, and its columns and the fields as attributes.
+
+        An undirected edge has the fields of the direction that it was given in.
+        """
+        return exports.to_igraph(self.graph, *self._columns())
+
+    def to_networkx(self) -> Any:
+        """The same in NetworkX, with the ids as nodes. It is a multigraph if an edge repeats."""
+        return exports.to_networkx(self.graph, *self._columns())
+
+    def _columns(self) -> tuple[list[dict[str, Array]], dict[str, Array]]:
+        """The fields of each side, and of the edges."""
+        *sides, edges = (
+            {n: Result.__getitem__(self, n) for n in self._values if self._spaces.get(n) == space}
+            for space in (*range(len(self.graph.sizes)), EDGES)
+        )
+        return sides, edges
 
     def _series(self, name: str) -> Any:
         import polars as pl
