@@ -14,7 +14,8 @@ from common.measure import options_parser
 
 #: A benchmark's name, and the script and arguments that make its figures.
 BENCHMARKS = {
-    "psl": "psl.py",
+    "psl": "psl.py --hinges squared",
+    "psl-linear": "psl.py --hinges linear --scale 0.1",
     "psl-variants": "psl.py voters-2 --hinges squared --variants --no-java",
     "psl-cases": "psl_cases.py",
     "psl-learning": "psl_learning.py",

@@ -1,6 +1,6 @@
 """Run vertexadmm and Java PSL on models of several shapes, score both alike, and print the ratios.
 
-python bench/psl.py                        six shapes, with squared and with linear hinges: an hour
+python bench/psl.py                        six shapes, with squared and with linear hinges: hours
 python bench/psl.py voters-2 --variants    one shape, and more ways to run it
 python bench/psl.py --quick                small models, once
 python bench/psl.py --model config.json    any model
@@ -151,6 +151,7 @@ def main() -> None:
     parser.add_argument("shapes", nargs="*", metavar="SHAPE", help=", ".join(SHAPES))
     parser.add_argument("--model", type=Path, help="a JSON configuration, in place of the shapes")
     parser.add_argument("--hinges", choices=["squared", "linear"], help="by default, both")
+    parser.add_argument("--scale", type=float, default=1.0, help="a factor for the shapes' sizes")
     parser.add_argument("--variants", action="store_true", help=", ".join(VARIANTS))
     parser.add_argument("--repeats", type=int, default=3, help="runs of each of ours")
     parser.add_argument("--no-java", action="store_true")
@@ -167,8 +168,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             model, name = options.model, f"{shape}, {kind}"
             if not model:
-                write, *sizes = SHAPES[shape]
-                model = write(Path(scratch, "model"), sizes[options.quick], kind == "linear")
+                write, full, quick = SHAPES[shape]
+                size = quick if options.quick else round(full * options.scale)
+                model = write(Path(scratch, "model"), size, kind == "linear")
             ratios[name] = compare(name, model.resolve(), Path(scratch), options)
     if not options.no_java:
         print("\nThe whole command: Java PSL / 8 workers")
