@@ -7,7 +7,7 @@ import pytest
 import shapes
 from support import slow
 
-from vertexadmm.admm import solve
+from vertexadmm.admm import HingeProblem, solve
 
 ENDS = [(0, 1), (0.9, 0.95), (0.1, 0.2), (1, 1), (0.6, 0.2), (0.5, 0.51), (0, 0.01), (0.99, 0.6)]
 
@@ -19,6 +19,15 @@ def test_a_chain_becomes_a_straight_line(first, last, targets, presolve):
     solution = solve(shapes.chain(targets, first, last).problem(), max_iter=5000, presolve=presolve)
     assert solution.status == "converged"
     assert solution.values == pytest.approx(np.linspace(first, last, targets + 2)[1:-1], abs=1e-3)
+
+
+def test_a_long_chain_of_hard_implications_meets_in_the_middle():
+    problem, links = HingeProblem(301), np.arange(300)
+    problem.add("inequality", np.column_stack([links, links + 1]), [1, -1])
+    problem.add("squared_hinge", [[0], [300]], [[-1], [1]], [0.9, -0.1])
+    solution = solve(problem, max_iter=8000)
+    assert solution.status == "converged"
+    assert solution.values == pytest.approx(0.5, abs=1e-3)
 
 
 def cases():

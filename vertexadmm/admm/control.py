@@ -40,6 +40,9 @@ _CHECK_PERIOD, _CHECK_GROWTH = 100, 1.25
 _NEARLY_ASLEEP = 0.02
 # An anchored phase lasts 50 iterations, or a tenth of those so far.
 _WINDOW, _WINDOW_GROWTH = 50, 1.1
+# A constraint is a kink too. Among squared hinges plain ADMM is usually the faster, but after this
+# many iterations it is circling, as it does on a long chain of constraints.
+_PLAIN_PATIENCE = 500
 # With kinks progress is uneven, so stalls are judged over ever longer stretches.
 _REVIEW_GROWTH = 1.5
 # Within this many tolerances of the end, a stall is no reason to allow larger penalties.
@@ -264,7 +267,8 @@ class ConsensusADMM(State):
             self.next_check = run.iteration + _REPAIR_PERIOD
             self._restart(run, FROM_SLOPES)
         else:
-            self._schedule(run, verdict, has_kinks)
+            is_slow = run.iteration >= _PLAIN_PATIENCE and verdict.violation > 0
+            self._schedule(run, verdict, has_kinks or is_slow)
 
     def _status(self, run: Run, verdict: Verdict, is_circling: bool) -> str | None:
         if has_overflowed(self.audit):
