@@ -1,21 +1,50 @@
-"""The command lines of the six Graphalytics programs."""
+"""The command lines of the graph programs."""
 
+import functools
 from typing import Any
 
 import click
 
 from vertexadmm import InputError
-from vertexadmm.extend import Invocation, Outcome, graph_command, run_on_graph
+from vertexadmm.extend import Invocation, Outcome, graph_command, run_on_graph, seed_option
 
-from . import BreadthFirstSearch, Clustering, Components, LabelPropagation, PageRank, ShortestPaths
+from . import (
+    Betweenness,
+    BreadthFirstSearch,
+    Clustering,
+    Components,
+    CoreNumbers,
+    LabelPropagation,
+    PageRank,
+    ShortestPaths,
+    SpanningForest,
+    StrongComponents,
+    Triangles,
+    WeightedPageRank,
+)
+from . import louvain as find_communities
 
 _ITERATIONS = "Run exactly N iterations."
+
+
+def _run(invocation: Invocation, program: Any, **options: Any) -> Outcome:
+    """For a program that has an exact answer."""
+    if invocation.tol is not None:
+        raise InputError("this program takes no --tol")
+    return run_on_graph(invocation, program, **options)
+
+
+def _refuse_weights(options: dict[str, Any], cause: str = "this program uses no weights") -> None:
+    if (column := options["reading"]["weight"]) not in (None, "none"):
+        raise InputError(f"--weight {column} would have no effect: {cause}")
 
 
 @graph_command
 @click.option("--iterations", type=click.IntRange(0), metavar="N", help=_ITERATIONS)
 @click.option("--damping", type=float, default=PageRank().damping, show_default=True)
-def pagerank(invocation: Invocation, damping: float, **options: Any) -> Outcome:
+@click.option("--weighted", is_flag=True, help="Take an edge in proportion to its weight.")
+@click.option("--source", "sources", metavar="ID", multiple=True, help="Restart only from these.")
+def pagerank(invocation: Invocation, damping: float, weighted: bool, **options: Any) -> Outcome:
     """PageRank, until an iteration changes the ranks by less than --tol in sum (1e-10).
 
     \b
@@ -24,10 +53,12 @@ def pagerank(invocation: Invocation, damping: float, **options: Any) -> Outcome:
     """
     if not 0 <= damping < 1:
         raise InputError(f"--damping must be at least 0 and below 1, not {damping}")
-    program = PageRank(damping=damping)
+    if not weighted:
+        _refuse_weights(options, "add --weighted")
+    program = (WeightedPageRank if weighted else PageRank)(damping=damping)
     if invocation.tol is not None or options["iterations"] is not None:
         program.tolerance = invocation.tol or 0.0
-    return run_on_graph(invocation, program, **options)
+    return run_on_graph(invocation, program, nonnegative=weighted, **options)
 
 
 @graph_command
@@ -40,7 +71,7 @@ def bfs(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run bfs links.txt --source 30
     """
-    return run_on_graph(invocation, BreadthFirstSearch(), **options)
+    return _run(invocation, BreadthFirstSearch(), **options)
 
 
 @graph_command
@@ -53,7 +84,7 @@ def sssp(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run sssp roads.gr --source 1 --out distances.txt
     """
-    return run_on_graph(invocation, ShortestPaths(), nonnegative=True, **options)
+    return _run(invocation, ShortestPaths(), nonnegative=True, **options)
 
 
 @graph_command
@@ -64,7 +95,7 @@ def wcc(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run wcc links.csv --out components.parquet
     """
-    return run_on_graph(invocation, Components(), **options)
+    return _run(invocation, Components(), **options)
 
 
 @graph_command
@@ -83,7 +114,7 @@ def cdlp(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run cdlp friends.txt --undirected --iterations 5
     """
-    return run_on_graph(invocation, LabelPropagation(), **options)
+    return _run(invocation, LabelPropagation(), **options)
 
 
 @graph_command
@@ -94,4 +125,88 @@ def lcc(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run lcc friends.txt --undirected
     """
-    return run_on_graph(invocation, Clustering(), **options)
+    return _run(invocation, Clustering(), **options)
+
+
+@graph_command
+def triangles(invocation: Invocation, **options: Any) -> Outcome:
+    """The triangles at each vertex. Directions, loops and repeated edges do not count.
+
+    \b
+    Example:
+      vertexadmm run triangles friends.txt
+    """
+    _refuse_weights(options)
+    return _run(invocation, Triangles(), **options)
+
+
+@graph_command
+def kcore(invocation: Invocation, **options: Any) -> Outcome:
+    """The largest k for which each vertex is in a subgraph whose degrees are all at least k.
+
+    \b
+    Example:
+      vertexadmm run kcore friends.txt --undirected
+    """
+    _refuse_weights(options)
+    return _run(invocation, CoreNumbers(), **options)
+
+
+@graph_command
+def scc(invocation: Invocation, **options: Any) -> Outcome:
+    """Strongly connected components, each named by its smallest id.
+
+    \b
+    Example:
+      vertexadmm run scc links.txt --out components.csv
+    """
+    _refuse_weights(options)
+    return _run(invocation, StrongComponents(), **options)
+
+
+@graph_command
+@click.option("--samples", type=click.IntRange(1), metavar="N", help="Estimate from N sources.")
+@click.option("--source", "sources", metavar="ID", multiple=True, help="Count paths from these.")
+@seed_option
+def betweenness(invocation: Invocation, samples: int | None, **options: Any) -> Outcome:
+    """How many shortest paths, by hops, pass through each vertex. It is not normalised.
+
+    \b
+    Example:
+      vertexadmm run betweenness friends.txt --undirected --samples 200 --seed 1
+    """
+    _refuse_weights(options)
+    if options["seed"] is not None and not samples:
+        raise InputError("--seed needs --samples")
+    return _run(invocation, Betweenness(samples=samples or 0), **options)
+
+
+@graph_command
+@click.option(
+    "--resolution", type=float, default=1.0, show_default=True, help="Higher finds smaller ones."
+)
+@seed_option
+def louvain(invocation: Invocation, resolution: float, **options: Any) -> Outcome:
+    """Communities of high modularity, each named by its smallest id. It uses the weights.
+
+    \b
+    Example:
+      vertexadmm run louvain friends.txt --out communities.csv
+    """
+    find = functools.partial(find_communities, resolution=resolution)
+    return _run(invocation, find, nonnegative=True, **options)
+
+
+@graph_command
+def mst(invocation: Invocation, **options: Any) -> Outcome:
+    """The edges of a minimum spanning forest. Directions do not count.
+
+    \b
+    Example:
+      vertexadmm run mst roads.gr --out forest.csv
+    """
+    return _run(invocation, SpanningForest(), rows=_forest_edges, **options)
+
+
+def _forest_edges(edges: Any) -> Any:
+    return edges.filter("in_forest").drop("in_forest")

@@ -39,3 +39,4 @@ class Components(Fields):
     """Each vertex's weakly connected `component`, named by the smallest id in it."""
 
     steps = (Connect, Label)
+    refuses = ("sources",)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         CachedGather,
         EdgeField,
         ListField,
+        Messages,
         Parameter,
         RaggedField,
         Signal,
@@ -40,8 +41,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Aggregator", "Batch", "CachedGather", "Checkpoints", "EdgeField", "Graph", "InputError",
-    "ListField", "Parameter", "PartitionProblem", "Program", "ProgramError", "RaggedField",
-    "Result", "Run", "Settings", "Signal", "VertexField", "WorkerError", "read_graph", "run",
+    "ListField", "Messages", "Parameter", "PartitionProblem", "Program", "ProgramError",
+    "RaggedField", "Result", "Run", "Settings", "Signal", "VertexField", "WorkerError",
+    "read_graph", "run",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:  # or type checkers would accept any name

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .admm.shards import shard_contents, solve_shards
     from .arrays import Array, Matrix, first_true, without_negative_zero
     from .cli.command import Invocation, Outcome
-    from .cli.graph_command import graph_command, run_on_graph
+    from .cli.graph_command import graph_command, run_on_graph, seed_option
     from .cli.graph_options import graph_options
     from .cli.multiblock_options import multiblock_options
     from .errors import blamed_on, located
@@ -36,18 +36,20 @@ if TYPE_CHECKING:
     from .native.kernel import kernel, unsigned
     from .processes.pool import call_in_process
     from .resources import usable_threads
-    from .runner.request import for_several_runs, settings_after
+    from .runner.request import RunSettings, for_several_runs, settings_after
     from .runner.result import on_graph, recast, totals
 
 __all__ = [
-    "INDEX_LIMIT", "Array", "Invocation", "LeastNorm", "Matrix", "Outcome", "VertexTable",
+    "INDEX_LIMIT", "Array", "Invocation", "LeastNorm", "Matrix", "Outcome", "RunSettings",
+    "VertexTable",
     "blamed_on", "by_id", "cached", "call_in_process", "check_file", "check_folder", "check_memory",
     "checks", "defaults", "equilibrated", "first_true", "for_several_runs", "graph_command",
     "graph_files", "graph_options", "indefinite_coordinates", "kernel", "lazy_exports", "located",
     "memory_bytes", "multiblock_options", "on_graph", "parse_fields", "parse_graph", "read_table",
-    "read_utf8", "recast", "run_on_graph", "settings_after", "shard_contents", "solve_shards",
-    "temporary_folder", "totals", "transpose", "unsigned", "usable_threads", "warn_of_header",
-    "warn_of_lookalikes", "why_unparsed", "without_negative_zero", "write_folder", "write_table",
+    "read_utf8", "recast", "run_on_graph", "seed_option", "settings_after", "shard_contents",
+    "solve_shards", "temporary_folder", "totals", "transpose", "unsigned", "usable_threads",
+    "warn_of_header", "warn_of_lookalikes", "why_unparsed", "without_negative_zero", "write_folder",
+    "write_table",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:  # or type checkers would accept any name

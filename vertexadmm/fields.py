@@ -1,18 +1,18 @@
 """What a vertex program declares: its fields, aggregators and parameters."""
 
 from collections.abc import Callable
-from typing import Any, Generic, Literal, Self, TypeVar, overload
+from typing import Any, Generic, Literal, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .errors import ProgramError
-from .limits import MAX_WIDTH
+from .limits import INDEX_LIMIT, MAX_INBOX, MAX_WIDTH
 
 Side = Literal["left", "right"]
 Combiner = Literal["sum", "min", "max"]
 Shape = int | tuple[int, ...]
-Number = TypeVar("Number", bool, int, float)
+Value = TypeVar("Value", bool, int, float, NDArray[Any])
 
 #: What each combiner does with two numbers, and with two arrays.
 COMBINERS: dict[str, Callable[[Any, Any], Any]] = {
@@ -211,32 +211,93 @@ class Signal(CachedGather):
         self.transitive = transitive
 
 
+class Messages(Field):
+    """Pregel's messages, which apply and scatter send to any vertex by its number, and so wake it.
+
+    Its apply reads what has arrived, just once.
+
+    Args:
+        dtype: int or float.
+        combine: "sum", "min" or "max", item by item. "argmin" and "argmax" keep the one message
+            that is least or greatest as a tuple. "list" keeps the whole inbox, as a sorted array.
+        size: For a message that is a tuple or a vector, its number of items.
+        limit: The most messages in one inbox, with "list".
+        side: "left" or "right", in a bipartite graph.
+    """
+
+    def __init__(
+        self,
+        dtype: DTypeLike = float,
+        *,
+        combine: Combiner | Literal["argmin", "argmax", "list"] = "list",
+        size: int | None = None,
+        limit: int = MAX_INBOX,
+        side: Side | None = None,
+    ) -> None:
+        if combine not in (*COMBINERS, "argmin", "argmax", "list"):
+            choices = "'sum', 'min', 'max', 'argmin', 'argmax' or 'list'"
+            raise ProgramError(f"messages combine by {choices}, not {combine!r}")
+        if dtype not in (int, float, np.dtype(int), np.dtype(float)):
+            raise ProgramError(f"messages hold int or float, not {dtype!r}")
+        if size is not None and size not in range(1, MAX_WIDTH + 1):
+            raise ProgramError(f"a message's size is between 1 and {MAX_WIDTH}, not {size}")
+        if not isinstance(limit, int) or not 0 < limit <= INDEX_LIMIT:
+            raise ProgramError(f"an inbox's limit is between 1 and {INDEX_LIMIT:,}, not {limit!r}")
+        #: The shape of one message.
+        self.payload = () if size is None else (int(size),)
+        super().__init__(dtype, 0, side, () if combine == "list" else self.payload)
+        self.combine, self.limit = combine, limit
+        if combine != "list":
+            self.initial = identity(combine.removeprefix("arg"), self.dtype)
+
+    def send(self, number: int, value: ArrayLike) -> None:
+        """Send `value` to the vertex with this `number`, which is its `self.number[v]`."""
+        raise TypeError(ONLY_IN_METHODS)
+
+
 class Aggregator:
     """Combines floats from all vertices of a superstep. `Run.totals` has the result.
 
     Args:
         combine: "sum", "min" or "max".
+        shape: The shape of the values, if they are arrays. They combine item by item.
+        keyed: Keep a total for each integer key. The result is a pair of arrays: the keys that
+            were added to, in order, and their totals.
     """
 
-    def __init__(self, combine: Combiner = "sum") -> None:
-        self.combine = _checked(combine)
+    def __init__(
+        self, combine: Combiner = "sum", *, shape: Shape = (), keyed: bool = False
+    ) -> None:
+        self.combine, self.keyed = _checked(combine), keyed
+        self.shape = tuple(map(int, np.atleast_1d(shape)))
+        if min(self.shape, default=1) < 1:
+            raise ProgramError(f"an aggregator's shape must be positive, not {shape}")
 
-    def add(self, value: float) -> None:
-        """Combine `value` into the total of this superstep."""
+    @overload
+    def add(self, value: ArrayLike) -> None: ...
+    @overload
+    def add(self, key: int, value: ArrayLike, /) -> None: ...
+    def add(self, *arguments: Any, **keywords: Any) -> None:
+        """Combine a value into the total of this superstep: `add(value)`, or `add(key, value)`."""
         raise TypeError(ONLY_IN_METHODS)
 
 
-class Parameter(Generic[Number]):
-    """A bool, int or float that every vertex reads. Changing it compiles nothing.
+class Parameter(Generic[Value]):
+    """A bool, int, float or numpy array that every vertex reads. Changing it compiles nothing.
 
     Args:
-        default: Its value unless the program's constructor is given another. It fixes the type.
+        default: Its value unless the program's constructor is given another. It fixes the type,
+            and an array's number of dimensions but not its size.
     """
 
-    def __init__(self, default: Number) -> None:
-        if type(default) not in (bool, int, float):
-            raise ProgramError(f"a parameter is a bool, an int or a float, not {default!r}")
-        self.default: Number = default
+    def __init__(self, default: Value) -> None:
+        if type(default) not in (bool, int, float) and not is_numeric_array(default):
+            kinds = "a bool, an int, a float or a numpy array of those"
+            raise ProgramError(f"a parameter is {kinds}, not {default!r}")
+        self.default: Value = default
+        self.kind: type | ArrayKind = type(default)
+        if isinstance(default, np.ndarray):
+            self.kind = ArrayKind.of(default)
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -244,16 +305,53 @@ class Parameter(Generic[Number]):
     @overload
     def __get__(self, program: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, program: object, owner: type) -> Number: ...
+    def __get__(self, program: object, owner: type) -> Value: ...
     def __get__(self, program: object, owner: type) -> Any:
-        return self if program is None else vars(program).get(self._name, self.default)
+        if program is None:
+            return self
+        if isinstance(self.default, np.ndarray) and self._name not in vars(program):
+            vars(program)[self._name] = self.default.copy()  # a hook may change it in place
+        return vars(program).get(self._name, self.default)
 
-    def __set__(self, program: object, value: Number) -> None:
-        vars(program)[self._name] = as_parameter(self._name, type(self.default), value)
+    def __set__(self, program: object, value: Value) -> None:
+        vars(program)[self._name] = as_parameter(self._name, self.kind, value)
 
 
-def as_parameter(name: str, kind: type, value: Any) -> Any:
-    """`value` as a bool, int or float, if that loses nothing."""
+class ArrayKind(NamedTuple):
+    """What compiled code knows of a parameter that is an array."""
+
+    dtype: str
+    dimensions: int
+
+    @classmethod
+    def of(cls, array: NDArray[Any]) -> "ArrayKind":
+        return cls(array.dtype.name, array.ndim)
+
+    def convert(self, name: str, value: Any) -> NDArray[Any]:
+        wanted = f"parameter {name} holds a {self.dimensions}-dimensional array of {self.dtype}"
+        try:
+            given = np.asarray(value)
+        except ValueError:
+            raise ProgramError(f"{wanted}, whose rows have one length") from None
+        if given.dtype.kind not in "biuf" or given.ndim != self.dimensions:
+            raise ProgramError(f"{wanted}, not {given.shape} of {given.dtype}")
+        with np.errstate(invalid="ignore"):
+            stored = np.ascontiguousarray(given, self.dtype)
+        if stored.dtype != given.dtype and stored.dtype.kind != "f" and (stored != given).any():
+            raise ProgramError(f"{wanted}, which cannot store the values given")
+        return stored
+
+
+def is_numeric_array(value: object) -> bool:
+    if type(value) is not np.ndarray or not value.ndim:
+        return False
+    return value.dtype.kind in "biu" or value.dtype.name in ("float32", "float64")
+
+
+def as_parameter(name: str, kind: type | ArrayKind, value: Any) -> Any:
+    """`value` as a bool, int, float or array, if that loses nothing."""
+    if isinstance(kind, ArrayKind):
+        return kind.convert(name, value)
     try:
         converted = kind(value)
         fits = kind is float or (converted == value and -(2**63) <= converted < 2**63)

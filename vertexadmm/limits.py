@@ -13,6 +13,8 @@ MAX_WORKERS = 256
 MAX_THREADS = 512
 #: Of a field's vectors. Their operations are unrolled, so wider ones take long to compile.
 MAX_WIDTH = 256
+#: How many messages a vertex's inbox may hold, unless the program declares another limit.
+MAX_INBOX = 1_000_000
 #: Parts are numbered in 16 bits.
 MAX_PARTS = 65_535
 

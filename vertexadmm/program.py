@@ -4,6 +4,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from .errors import ProgramError
 from .fields import ONLY_IN_METHODS, Aggregator, EdgeField, Field, RaggedField, Side, VertexField
 
@@ -18,6 +20,8 @@ class Run:
         self.undirected = False
         #: The graph's number of vertices on each side.
         self.sizes = sizes
+        #: How many distinct `sources` the run has.
+        self.source_count = 0
         #: The step that just ran; None before the first.
         self.step: type[Program] | None = None
         #: How many vertices it ran.
@@ -25,7 +29,7 @@ class Run:
         #: How many times the last of the program's `steps` has run.
         self.iteration = 0
         #: Each aggregator's total, from the last superstep that could add to it.
-        self.totals: dict[str, float] = {}
+        self.totals: dict[str, Any] = {}
         #: "iteration_limit" or "time_limit", once the caller's limit is reached.
         self.limit: str | None = None
         #: Numbers for the progress callback and for `Result.report`.
@@ -36,6 +40,15 @@ class Run:
         self._next: type[Program] | None = None
         self._status: str | None = None
         self._sides_to_wake: list[Side | None] = []
+        self._entropy = (0, 0)
+        self._generator: np.random.Generator | None = None
+
+    @property
+    def random(self) -> "np.random.Generator":
+        """A numpy generator for this call of the hook. It draws the same on every worker."""
+        if self._generator is None:
+            self._generator = np.random.default_rng(self._entropy)
+        return self._generator
 
     def then(self, step: type["Program"]) -> None:
         """Run `step` next, even if a limit is reached or every vertex sleeps."""
@@ -91,6 +104,12 @@ class Program:
     #: The name of a vertex field. Awake vertices run in its order, lowest first; with "-" before
     #: the name, highest first. There is no default here, so a field may have this name too.
     priority: Any
+    #: True runs this step again and again until its side sleeps, before the hook or the next step.
+    until_asleep: Any
+    #: True skips scatter for a vertex whose apply has returned False or 0.
+    scatters_if_true: Any
+    #: Those of "sources" and "iterations" that would make the program's answer wrong.
+    refuses: Any
 
     init: Callable[..., Any]
     gather: Callable[..., Any]
@@ -106,8 +125,13 @@ class Program:
     in_degree: Any
     out_degree: Any
     is_source: Any
+    edge_number: Any
+    is_reverse: Any
     vertex_count: Any
+    source_count: Any
     iteration: Any
+    #: `self.random(v)`, `(other)` or `(edge)`: the next of its uniform numbers in [0, 1).
+    random: Any
 
     def __init__(self, **values: Any) -> None:
         self._first_values: dict[str, Any] = {}

@@ -1,6 +1,7 @@
 """A program on a graph, run from a folder of shards."""
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,6 +23,8 @@ from .command import Invocation, Outcome
 if TYPE_CHECKING:
     import polars as pl
 
+    Rows = Callable[[pl.DataFrame], pl.DataFrame] | None
+
 _ENDINGS = (".csv", ".csv.gz", ".parquet", ".tsv", ".tsv.gz")
 
 
@@ -30,6 +33,7 @@ def run_on_shards(
     program: Program,
     folder: Path,
     settings: Settings,
+    rows: "Rows",
     *,
     undirected: bool,
     nonnegative: bool,
@@ -47,7 +51,7 @@ def run_on_shards(
         check_folder(out, [part_name(part) + _ending(out) for part in range(shards.parts)])
 
     invocation.announce(f"loading {shards.parts} shards")
-    finish = functools.partial(_finish, out and out.absolute(), not invocation.json)
+    finish = functools.partial(_finish, out and out.absolute(), not invocation.json, rows)
     try:
         finished = run_shards(program, shards, settings, finish)
     finally:
@@ -71,7 +75,12 @@ def _ending(out: Path) -> str:
 
 
 def _finish(
-    out: Path | None, prints: bool, part: Part, layout: Layout, fields: dict[str, Array]
+    out: Path | None,
+    prints: bool,
+    rows: "Rows",
+    part: Part,
+    layout: Layout,
+    fields: dict[str, Array],
 ) -> "tuple[list[str], pl.DataFrame | None]":
     """Write this worker's rows, or return them for printing. The columns' names come first."""
     if not (out or prints):
@@ -79,6 +88,7 @@ def _finish(
     from ..formats import result_table
 
     table = _table(part, layout, fields)
+    table = rows(table) if rows else table
     if out:
         name = part_name(part.rank) + _ending(out)
         part.publish(out, {name: functools.partial(result_table.write, table, name)})

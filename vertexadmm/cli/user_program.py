@@ -14,7 +14,7 @@ from ..errors import InputError, ProgramError
 from ..fields import EdgeField, VertexField
 from ..program import Program
 from .command import Invocation, Outcome
-from .graph_command import graph_command, run_on_graph
+from .graph_command import graph_command, run_on_graph, seed_option
 
 _WORDS = {"true": True, "false": False}
 
@@ -34,6 +34,7 @@ def command_for(word: str) -> click.Command:
         "--source", "sources", multiple=True, metavar="ID", help="Start from this vertex."
     )
     @click.option("--iterations", type=click.IntRange(0), metavar="N", help="Run N iterations.")
+    @seed_option
     def command(invocation: Invocation, assignments: tuple[str, ...], **options: Any) -> Outcome:
         """Run your own vertex program. The result has a column for each of its vertex fields.
 
@@ -41,6 +42,8 @@ def command_for(word: str) -> click.Command:
         Example:
           vertexadmm run my_program.py:Reach links.txt --source 30 --set decay=0.5
         """
+        if invocation.tol is not None:
+            raise InputError("your own program takes no --tol; give it a parameter, with --set")
         with contextlib.redirect_stdout(sys.stderr if invocation.json else sys.stdout):
             program = _instantiate(_choose(_execute(path), class_name, path), assignments, path)
             return run_on_graph(invocation, program, other_inputs=[path], **options)

@@ -1,5 +1,6 @@
 """Where a program's state lives, as both compiled code and the workers see it."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,16 +9,19 @@ from numpy.typing import DTypeLike
 from ..errors import ProgramError
 from ..fields import (
     Aggregator,
+    ArrayKind,
     CachedGather,
     Combiner,
     EdgeField,
     Field,
     ListField,
+    Messages,
     Parameter,
     RaggedField,
     Signal,
     VertexField,
     identity,
+    is_numeric_array,
 )
 from ..program import Program
 from .steps import EDGES, SIDES, Priority, Step, describe_step, initial_steps, members_of
@@ -32,11 +36,16 @@ UPDATES_SLOT = 7  # this and the next are here to be reduced along with the aggr
 EXPIRED_SLOT = 8
 HEAP_SLOT = 9
 MARKS_SLOT, MARKS_LIMIT_SLOT = 10, 11  # see `kernels.marks`
-ITERATION_SLOT = 12  # the address of `self.iteration`
+CLOCK_SLOT = 12  # the address of the words that `CLOCK` names
 _FIRST_FREE_SLOT = 13
 # Two more banks of slots follow, with other addresses for the same fields: where gather reads
 # those of `other` and `edge`, and where scatter sends to. Each is often the field itself.
 GATHER_BANK, OUTBOX_BANK, BANKS = 1, 2, 3
+
+#: Numbers of the whole run, in the order of their words. A method can read the first two by name.
+CLOCK = ("iteration", "source_count", "superstep", "seed")
+ITERATION, SOURCE_COUNT, SUPERSTEP, SEED = range(len(CLOCK))
+READABLE_CLOCK = CLOCK[:SUPERSTEP]
 
 #: Read-only vertex fields that the graph supplies to the programs that mention them.
 GIVEN_FIELDS = {
@@ -46,8 +55,12 @@ GIVEN_FIELDS = {
     "out_degree": int,
     "is_source": bool,
 }
+GIVEN_EDGE_FIELDS = {"weight": "float64", "edge_number": "int32", "is_reverse": "bool"}
 NO_ASSIGNING = "a method cannot assign to self; use a field or an aggregator"
 NO_STORING = "a vertex or an edge cannot be stored; use self.number[v]"
+HOW_TO_DRAW = "write self.random(v), self.random(other) or self.random(edge)"
+NO_SUCH_VERTEX = "a message was sent to a vertex that does not exist"
+TOO_MANY_RECORDS = "one superstep's messages or keyed values need more memory than there is"
 _PARAMETER_KINDS = {"b": bool, "i": int, "u": int, "f": float}
 
 
@@ -72,6 +85,23 @@ class Place(NamedTuple):
     lengths: str | None
     #: It has a width, and is read as a value (see `native.simd`).
     is_vector: bool
+    #: It holds the `vx.Messages` that have arrived.
+    is_inbox: bool
+
+
+class Logged(NamedTuple):
+    """Messages, or an aggregator that is keyed or has a shape. Both go through `kernels.logs`."""
+
+    dtype: str
+    #: Of one value.
+    shape: tuple[int, ...]
+    combine: str
+    #: Whether a call gives a key or a vertex before the value.
+    is_keyed: bool
+
+    @property
+    def width(self) -> int:
+        return math.prod(self.shape)
 
 
 class Layout:
@@ -90,37 +120,57 @@ class Layout:
         self.steps = [*described.values(), *self.initial]
         self.has_several_steps = len(described) > 1
         has_hook = kind.between is not Program.between or "between" in vars(program)
-        #: Whether supersteps can follow each other in native code, with no Python to see them.
-        self.runs_unwatched = not has_hook and all(step.compiled for step in self.cycle)
+        self.has_sources = sources
 
         declared = _declarations(kind, owners)
         self.fields = {n: d for n, d in declared.items() if isinstance(d, Field)}
-        self.aggregators = {n: d.combine for n, d in declared.items() if isinstance(d, Aggregator)}
-        self.parameters: dict[str, type] = {
-            n: type(d.default) for n, d in declared.items() if isinstance(d, Parameter)
+        aggregators = {n: d for n, d in declared.items() if isinstance(d, Aggregator)}
+        #: The aggregators of one number, and the others.
+        self.aggregators = {
+            n: d.combine for n, d in aggregators.items() if not d.keyed | any(d.shape)
         }
-        stored = (name for name, f in self.fields.items() if not isinstance(f, CachedGather))
+        self.array_aggregators = {
+            n: Logged("float64", d.shape, d.combine, d.keyed)
+            for n, d in aggregators.items()
+            if n not in self.aggregators
+        }
+        self.messages = {
+            n: Logged(d.dtype.name, d.payload, d.combine, is_keyed=True)
+            for n, d in declared.items()
+            if isinstance(d, Messages)
+        }
+        self.logged = self.messages | self.array_aggregators
+        #: Whether rounds can follow each other in native code, with no Python to see them.
+        self.runs_unwatched = not (has_hook or self.array_aggregators) and all(
+            step.compiled and not step.until_asleep for step in self.cycle
+        )
+        self.parameters: dict[str, type | ArrayKind] = {
+            n: d.kind for n, d in declared.items() if isinstance(d, Parameter)
+        }
+        stored = (n for n, f in self.fields.items() if not isinstance(f, CachedGather | Messages))
         self.outputs = tuple(stored if kind.outputs is None else kind.outputs)
         self.grouped_by = kind.grouped_by
+
+        self._given: set[str] = set()
+        #: Whether a method may call `self.random`.
+        self.draws = False
+        for step in self.steps:
+            self._add_implicit(program, step, declared)
         for name in (*self.outputs, *filter(None, [self.grouped_by])):
             if name not in self.fields:
                 raise ProgramError(f"{kind.__name__} has no field {name!r}")
-
-        self._given: set[str] = set()
-        for step in self.steps:
-            self._add_implicit(program, step, declared)
-        if sources:
-            self._give("is_source")
+        for name in ["is_source"] * sources + ["number"] * bool(self.messages):
+            self._give(name)
         for step in self.steps:
             if step.priority and step.makes_offers:
                 self._add_offers(step.priority)
         floods = [n for n, field in self.fields.items() if getattr(field, "transitive", False)]
         forests = (f"{name} {array}" for name in floods for array in ("parents", "sent"))
-        masks = (
-            f"{n} mask" for n, f in self.fields.items() if getattr(f, "combine", "sum") != "sum"
-        )
+        signals = {n: f for n, f in self.fields.items() if isinstance(f, CachedGather)}
+        masks = (f"{name} mask" for name, signal in signals.items() if signal.combine != "sum")
         starts = (f"{n} starts" for n, f in self.fields.items() if isinstance(f, RaggedField))
         names = (*self.fields, *self.aggregators, *self.parameters, *forests, *masks, *starts)
+        names += tuple(f"{name} logs" for name in self.logged)
         self.slots = {name: slot for slot, name in enumerate(names, _FIRST_FREE_SLOT)}
         self.table_size = _FIRST_FREE_SLOT + len(self.slots)
         self.places = self._place_fields()
@@ -132,7 +182,8 @@ class Layout:
 
     def ingredients(self) -> tuple[object, ...]:
         """All that the compiled code of a step depends on, beside the step itself."""
-        return (self.slots, self.places, self.parameters, self.aggregators, self.bipartite)
+        declared = (self.parameters, self.aggregators, self.logged)
+        return (self.slots, self.places, *declared, self.bipartite, self.draws)
 
     def runs_often(self, step: Step) -> bool:
         """An extra step that visits all vertices is taken for a start or a check."""
@@ -155,6 +206,8 @@ class Layout:
             raise LookupError(f"{name} is ragged: apply can read it, and a batch method write it")
         if writing and self.places[key].is_given:
             raise LookupError(f"{name} belongs to the graph, and cannot be written")
+        if writing and self.places[key].is_inbox:
+            raise LookupError(f"{name} cannot be written; use self.{name}.send(number, value)")
         if writing and not self.may_write(key, role, phase):
             raise LookupError(
                 f"{phase} cannot write {name}[{role}]: "
@@ -166,7 +219,17 @@ class Layout:
 
     def may_write(self, key: str, role: str, phase: str) -> bool:
         allowed = (phase, role) in (("apply", "v"), ("scatter", "edge"))
-        return allowed and not (self.places[key].is_given or self.places[key].lengths)
+        place = self.places[key]
+        return allowed and not (place.is_given or place.lengths or place.is_inbox)
+
+    def check_log(self, name: str, step: Step, phase: str, arguments: int) -> None:
+        """Whether a phase may send these messages, or add to this aggregator, with such a call."""
+        if name in self.messages and (phase not in ("apply", "scatter") or arguments != 2):
+            raise LookupError(f"only apply and scatter can send: self.{name}.send(number, value)")
+        if arguments != 1 + self.logged[name].is_keyed:
+            raise LookupError(f"write self.{name}.add({'key, ' * self.logged[name].is_keyed}value)")
+        if step.until_asleep and name in self.array_aggregators:
+            raise LookupError("a step with until_asleep can add only to aggregators of one number")
 
     def check_send(self, name: str, step: Step, role: str | None, phase: str) -> None:
         place = self.places.get(name)
@@ -187,21 +250,33 @@ class Layout:
             raise ProgramError("steps that gather their priorities must all order them one way")
 
     def _add_implicit(self, program: Program, step: Step, declared: dict[str, Any]) -> None:
-        """Plain numbers on the program are parameters, and the graph's own data needs no field."""
+        """Numbers and arrays on the program are parameters, and the graph's data need no field."""
         for name in () if step.is_batch else sorted(step.mentioned() - declared.keys()):
             value = parameter_value(program, step, name)
             if isinstance(value, bool | int | float | np.bool_ | np.integer | np.floating):
                 if self.parameters.get(name) is not float:
                     self.parameters[name] = _PARAMETER_KINDS[np.dtype(type(value)).kind]
+            elif is_numeric_array(value) and step.compiled and not hasattr(Program, name):
+                self.parameters[name] = ArrayKind.of(value)
             elif value is not None:
                 continue
             elif name in GIVEN_FIELDS:
                 self._give(name)
-            elif name == "weight":
-                self.fields[name] = EdgeField(initial=1)
-                self._given.add(name)
+            elif name in GIVEN_EDGE_FIELDS:
+                self._give_edges(name)
+            elif name == "random":
+                self.draws = True
+                self._give("number")
+                walking = step.phases.keys() & {"gather", "scatter"}
+                if any(name in step.mentioned(phase) for phase in walking):
+                    self._give_edges("edge_number")
         if not step.compiled:
             self._give("number")  # to show in the debugger
+
+    def _give_edges(self, name: str) -> None:
+        if name not in self.fields:
+            self.fields[name] = EdgeField(GIVEN_EDGE_FIELDS[name], initial=1)
+            self._given.add(name)
 
     def _give(self, name: str) -> None:
         for side in ("left", "right") if self.bipartite else (None,):
@@ -219,7 +294,7 @@ class Layout:
                 need = "side='left' or side='right'" if self.bipartite else "steps with a side"
                 raise ProgramError(f"field {name} needs {need}")
             is_single = (leader.is_vector or not leader.shape) and not isinstance(
-                leader, ListField | EdgeField | RaggedField
+                leader, ListField | EdgeField | RaggedField | Messages
             )
             if leader is not field and not (is_single and leader.side == field.side):
                 raise ProgramError(f"{name} can be stored only beside a number of its own side")
@@ -239,14 +314,15 @@ class Layout:
                     slot=self.slots[names[0]],
                     stride=record.itemsize,
                     offset=record.fields[name][1],  # type: ignore[index]
-                    combine=field.combine if isinstance(field, CachedGather) else None,
-                    is_signal=isinstance(field, Signal),
+                    combine=field.combine if isinstance(field, CachedGather | Messages) else None,
+                    is_signal=isinstance(field, Signal | Messages),
                     is_transitive=isinstance(field, Signal) and field.transitive,
-                    is_list=isinstance(field, ListField),
+                    is_list=_is_list(field),
                     is_given=name in self._given,
                     holds_vertices=field.holds_vertices,
                     lengths=self._lengths_of(name),
                     is_vector=field.is_vector,
+                    is_inbox=isinstance(field, Messages),
                 )
         return places
 
@@ -264,6 +340,10 @@ def _is_on_edges(field: Field) -> bool:
     return isinstance(field.lengths if isinstance(field, RaggedField) else field, EdgeField)
 
 
+def _is_list(field: Field) -> bool:
+    return isinstance(field, ListField) or (isinstance(field, Messages) and field.combine == "list")
+
+
 def outbox_mask(combine: str, dtype: DTypeLike) -> int:
     """The bits of an empty signal. An outbox holds its values XOR this.
 
@@ -275,9 +355,7 @@ def outbox_mask(combine: str, dtype: DTypeLike) -> int:
 
 def storage_of(field: Field) -> tuple[np.dtype[Any], tuple[int, ...]]:
     """The dtype and shape that one vertex or edge stores."""
-    return (
-        (np.dtype(np.int64), (2,)) if isinstance(field, ListField) else (field.dtype, field.shape)
-    )
+    return (np.dtype(np.int64), (2,)) if _is_list(field) else (field.dtype, field.shape)
 
 
 def parameter_value(program: Program, step: Step, name: str) -> Any:

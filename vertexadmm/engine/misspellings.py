@@ -12,6 +12,9 @@ _log = logging.getLogger("vertexadmm")
 _METHODS = ("init", "gather", "apply", "scatter", "batch", "between", "combine")
 _SETTINGS = (
     "priority",
+    "until_asleep",
+    "scatters_if_true",
+    "refuses",
     *(name for name in vars(Program) if name[0] != "_" and name not in ("wake", "between")),
 )
 # What PowerGraph, Giraph and habit call them.

@@ -14,6 +14,7 @@ from . import offers
 #: A space is a side of the graph (0 or 1), or its edges.
 SIDES = {None: 0, "left": 0, "right": 1}
 EDGES = -1
+_LINE_BITS = 22
 _DIRECTIONS = {
     "out": (True, False),
     "in": (False, True),
@@ -48,6 +49,8 @@ class Step:
     visits_all: bool
     compiled: bool
     priority: Priority | None = None
+    until_asleep: bool = False
+    scatters_if_true: bool = False
 
     @property
     def makes_offers(self) -> bool:
@@ -69,7 +72,7 @@ class Step:
 
     def mentioned(self, phase: str | None = None) -> set[str]:
         """Every attribute name in the step's methods, or in those that one phase may call."""
-        names = _names_from(self.owner, [self.phases[phase]] if phase else self.phases.values())
+        names = names_from(self.owner, [self.phases[phase]] if phase else self.phases.values())
         if self.priority and self.makes_offers:
             names |= {self.priority.field, self.priority.key}
         return names
@@ -77,7 +80,20 @@ class Step:
     def ingredients(self) -> tuple[object, ...]:
         """All that its compiled code depends on."""
         shape = (self.side, self.phases, self.gathers, self.scatters, self.combine, self.visits_all)
-        return (*shape, self.owner.empty, list(self.methods.items()))
+        return (*shape, self.scatters_if_true, self.owner.empty, list(self.methods.items()))
+
+    def site(self, file: str, line: int) -> int:
+        """A line of the step's files as 31 bits, which a message carries. 0 is any other line."""
+        files = self._files()
+        return files.index(file) << _LINE_BITS | line if file in files else 0
+
+    def line_at(self, site: int) -> tuple[str, int]:
+        code = self.methods[self.phases["apply"]].__code__
+        place, line = divmod(site, 1 << _LINE_BITS)
+        return (self._files()[place], line) if site else (code.co_filename, code.co_firstlineno)
+
+    def _files(self) -> list[str]:
+        return list(dict.fromkeys(method.__code__.co_filename for method in self.methods.values()))
 
     def failure(self, phase: str, cause: str, place: tuple[str, int] | None = None) -> ProgramError:
         name = self.phases["gather" if phase == "scatter" and self.makes_offers else phase]
@@ -121,7 +137,11 @@ def describe_step(owner: type[Program], bipartite: bool, compiled: bool) -> Step
         combine=None if "combine" in methods else owner.combine,
         visits_all=owner.visits_all,
         compiled=compiled and owner.compiled,
+        until_asleep=getattr(owner, "until_asleep", None) is True,
+        scatters_if_true=getattr(owner, "scatters_if_true", None) is True and "scatter" in phases,
     )
+    if step.until_asleep and step.visits_all:
+        raise ProgramError(f"{name}: with visits_all no vertex sleeps, so until_asleep never ends")
     _check_arguments(step)
     return _with_priority(step)
 
@@ -179,6 +199,8 @@ def initial_steps(program: type[Program], steps: list[Step]) -> Iterator[Step]:
                 scatters=_DIRECTIONS["none"],
                 visits_all=True,
                 priority=None,
+                until_asleep=False,
+                scatters_if_true=False,
             )
             _check_arguments(initial)
             yield initial
@@ -191,11 +213,11 @@ def members_of(owner: type, kinds: tuple[type, ...]) -> dict[str, Any]:
 
 def _reachable(owner: type, entries: Collection[str]) -> dict[str, FunctionType]:
     methods = members_of(owner, (FunctionType,))
-    names = {*entries, *_names_from(owner, entries)} - {"wake", "between"}
+    names = {*entries, *names_from(owner, entries)} - {"wake", "between"}
     return {name: methods[name] for name in sorted(names & methods.keys())}
 
 
-def _names_from(owner: type, entries: Collection[str]) -> set[str]:
+def names_from(owner: type, entries: Collection[str]) -> set[str]:
     """The names in these methods, and in every method and helper that they may call."""
     names: set[str] = set()
     waiting, seen = list(entries), {"wake", "between", *entries}

@@ -101,6 +101,19 @@ def contract(graph: "Graph", labels: Any, merge: Merges) -> EdgeList:
     )
 
 
+def with_isolated(graph: "Graph", added: Array) -> EdgeList:
+    """With more vertices, by their ids. The vertex columns are 0 for them."""
+    from .conversions import numbered_ids
+
+    edges = edge_list(graph)
+    ids, numbers = numbered_ids(np.concatenate([graph.ids(), added]), "vertices")
+    columns = {n: np.zeros((len(ids), *c.shape[1:]), c.dtype) for n, c in edges.vertex_data.items()}
+    for name, column in columns.items():
+        column[numbers[: graph.sizes[0]]] = edges.vertex_data[name]
+    sources, targets = take(numbers, edges.sources), take(numbers, edges.targets)
+    return edges._replace(sources=sources, targets=targets, ids=(ids,), vertex_data=columns)
+
+
 def _in_vertex_order(graph: "Graph", labels: Any) -> Any:
     from .keyed import by_id
 

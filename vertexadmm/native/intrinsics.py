@@ -11,6 +11,7 @@ from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from .machine_code import ARGUMENTS_WORD, ENTRY_WORD, EXCEPTION_WORD
+from .primitives import SCRAMBLE_FACTORS
 
 WORD, SMALL = ir.IntType(64), ir.IntType(32)
 POINTER = cgutils.voidptr_t
@@ -121,7 +122,7 @@ def wrapping_add(context: Any, builder: Any, one: Any, other: Any) -> Any:
 
 @_on_words
 def scramble(context: Any, builder: Any, word: Any) -> Any:
-    for factor in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+    for factor in SCRAMBLE_FACTORS:
         word = builder.mul(builder.xor(word, builder.lshr(word, WORD(31))), WORD(factor - 2**64))
     return builder.xor(word, builder.lshr(word, WORD(31)))
 
@@ -134,6 +135,14 @@ def peek(context: Any, builder: Any, address: Any) -> Any:
 @_on_words
 def poke(context: Any, builder: Any, address: Any, value: Any) -> None:
     builder.store(value, _word_at(builder, address))
+
+
+@intrinsic
+def numbers_at(typing_context: Any, address: Any, count: Any, like: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return array_view(context, builder, like, builder.inttoptr(values[0], POINTER), [values[1]])
+
+    return like(types.int64, types.int64, like), generate
 
 
 @_on_words

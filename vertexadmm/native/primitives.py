@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 _ONLY_COMPILED = "this runs only in a kernel"
+SCRAMBLE_FACTORS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 
 
 def unsigned(index: int) -> int:
@@ -41,12 +42,15 @@ def pack_flags(word: int) -> int:
 
 def wrapping_add(one: int, other: int) -> int:
     """The sum modulo 2 ** 64."""
-    raise TypeError(_ONLY_COMPILED)
+    return (one + other + 2**63) % 2**64 - 2**63
 
 
 def scramble(word: int) -> int:
     """A hash of a word. The multipliers are those of SplitMix64 (Steele et al., 2014)."""
-    raise TypeError(_ONLY_COMPILED)
+    word %= 2**64
+    for factor in SCRAMBLE_FACTORS:
+        word = (word ^ word >> 31) * factor % 2**64
+    return wrapping_add(word ^ word >> 31, 0)
 
 
 def prefetch(vector: Any, index: int) -> None:
@@ -60,6 +64,11 @@ def peek(address: int) -> int:
 
 def poke(address: int, value: int) -> None:
     """Write the word at an address."""
+    raise TypeError(_ONLY_COMPILED)
+
+
+def numbers_at(address: int, count: int, like: Any) -> Any:
+    """The memory at an address, as a vector of the same type as `like`."""
     raise TypeError(_ONLY_COMPILED)
 
 

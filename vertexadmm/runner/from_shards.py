@@ -95,6 +95,10 @@ def run_shards(
 ) -> Finished:
     """A worker for each shard, which it alone opens."""
     check_settings(settings)
+    if (table := settings.get("vertices")) is not None:
+        from .vertex_table import with_table_by_id
+
+        program = with_table_by_id(program, table)
     request = RunRequest(program, settings, sum(shards.sizes))
     _check_fit(shards, request.layout, settings)
     stopwatch = Stopwatch("load", "partition", "compile", "solve", "write")

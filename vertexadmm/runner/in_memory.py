@@ -27,7 +27,7 @@ from ..program import Program
 from ..stopwatch import Stopwatch
 from .placement import suitable_workers, topology_for
 from .recovery import run_with_recovery
-from .request import RunRequest, Settings, check_settings
+from .request import RunRequest, RunSettings, Settings, check_settings
 from .result import Result
 
 
@@ -40,14 +40,20 @@ class Placement:
     plans: dict[object, Plan] = dataclasses.field(default_factory=dict)
 
 
-def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
+def run(program: Program, graph: Graph, **settings: Unpack[RunSettings]) -> Result:
     """Run `program` until every vertex sleeps, it stops itself, or a limit is reached.
 
     Args:
         program: An instance of a `Program` subclass. It is copied, and left as it is.
         graph: The graph to run on.
-        **settings: See [Settings][vertexadmm.Settings].
+        **settings: See [Settings][vertexadmm.Settings]. There are two more: `seed`, which
+            decides the program's random numbers, and `vertices`, a frame or a file with a row for
+            each id, whose columns are the first values of fields.
     """
+    if (table := settings.pop("vertices", None)) is not None and isinstance(program, Program):
+        from .vertex_table import with_table
+
+        program, graph = with_table(program, graph, table)
     return run_placed(program, Placement(graph), settings)[0]
 
 

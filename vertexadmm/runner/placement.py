@@ -42,7 +42,7 @@ def topology_for(
     sweeps = not graph.bipartite and any(
         s.visits_all and "gather" in s.phases for s in layout.cycle
     )
-    has_sources = layout.has_field("is_source")
+    has_sources = layout.has_sources and not sweeps
     by_target = workers > 1 and partitioner == defaults.PARTITIONER and not graph.bipartite
     by_target &= set(gathers) == {(False, True)}
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.compile.plan import Arrangement, Plan
 from ..engine.compile.planner import plan_for
+from ..engine.generators import warn_of_generators
 from ..engine.layout import Layout
 from ..engine.misspellings import warn_of_misspellings
 from ..engine.runtime import variable_exchange
@@ -19,7 +20,7 @@ from ..engine.runtime.job import Job, WorkerResult
 from ..engine.runtime.progress import Snapshot
 from ..engine.runtime.trace import joined
 from ..engine.runtime.transport import MailboxSizes
-from ..engine.steps import members_of
+from ..engine.steps import members_of, names_from
 from ..errors import InputError, ProgramError
 from ..fields import EdgeField, RaggedField, VertexField
 from ..graph import Graph
@@ -39,6 +40,11 @@ _CHUNK_WORK = 8192
 # A shard with fewer such chunks is done before its threads have started. A search, which may see
 # each edge only once, needs this many times more.
 _CHUNKS_FOR_THREADS, _BRIEF_FACTOR = 32, 4
+_REASONS = {
+    "sources": ": it starts from every vertex",
+    "iterations": ": it has an answer only when it ends; max_iter is a limit",
+    "seed": ": it draws no random numbers",
+}
 
 
 class RunRequest:
@@ -55,6 +61,22 @@ class RunRequest:
         if not hasattr(program, "vertex_count"):
             self.program.vertex_count = vertex_count
         self.layout = Layout(self.program, compiled=self.compiled, sources=self.sources is not None)
+        self._refuse_what_would_be_ignored()
+        self._hook_has_generator = warn_of_generators(self.program, self.layout)
+
+    def _refuse_what_would_be_ignored(self) -> None:
+        layout, kind = self.layout, type(self.program)
+        declared = getattr(kind, "refuses", ())
+        refused = set(declared if isinstance(declared, tuple) else ())
+        if self.sources is not None and all(step.visits_all for step in layout.steps):
+            names = {name for step in layout.steps for name in step.mentioned()}
+            if not (names | _hook_names(kind)) & {"is_source", "source_count", "awake"}:
+                refused.add("sources")
+        if self._settings.get("seed") is not None:
+            refused |= set() if layout.draws or "random" in _hook_names(kind) else {"seed"}
+        for name in sorted(refused):
+            if self._settings.get(name) is not None:
+                raise ProgramError(f"{kind.__name__} takes no {name}{_REASONS.get(name, '')}")
 
     def checkpoints(
         self, graph: Graph | bytes, start: Snapshot | None = None
@@ -119,6 +141,8 @@ class RunRequest:
             time_limit=_or_never(settings.get("time_limit")),
             outputs=layout.outputs,
             traced=bool(settings.get("trace")),
+            seed=int(settings.get("seed") or 0),
+            checks_hook=self._hook_has_generator and workers > 1,
         )
 
     def result(
@@ -149,6 +173,10 @@ class RunRequest:
             _spaces={n: layout.places[n].space for n in fields if not layout.places[n].lengths},
             _references=frozenset(name for name in fields if layout.fields[name].holds_vertices),
         )
+
+
+def _hook_names(kind: type[Program]) -> set[str]:
+    return names_from(kind, ["between"])
 
 
 def _or_never(limit: float | None) -> float:
@@ -199,9 +227,18 @@ class Settings(TypedDict, total=False):
     trace: bool | None
 
 
+class RunSettings(Settings, total=False):
+    """What a vertex program takes, and a solver does not."""
+
+    #: Decides the numbers of `self.random` and `run.random`; by default, 0.
+    seed: int | None
+    #: A frame or a file with a row for each id. Its columns are the first values of fields.
+    vertices: Any
+
+
 def check_settings(settings: Mapping[str, Any]) -> None:
     for name, value in settings.items():
-        if name not in Settings.__optional_keys__:
+        if name not in RunSettings.__optional_keys__:
             raise TypeError(f"run() has no setting {name!r}")
         if value is None:
             continue
@@ -211,6 +248,8 @@ def check_settings(settings: Mapping[str, Any]) -> None:
             raise InputError(f"threads must be between 1 and {MAX_THREADS}, not {value}")
         if name in ("iterations", "max_iter", "time_limit") and not value >= 0:
             raise InputError(f"{name} must be 0 or more, not {value}")
+        if name == "seed" and not (isinstance(value, int | np.integer) and 0 <= value < 2**63):
+            raise InputError(f"seed must be a whole number from 0 to 2**63 - 1, not {value!r}")
         if name == "resume" and value and settings.get("checkpoint") is None:
             raise InputError("resume needs the checkpoint folder to resume from")
         if name == "sources" and (isinstance(value, str) or not isinstance(value, Iterable)):

@@ -1,7 +1,7 @@
 """What a run returns."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -152,7 +152,10 @@ def recast(result: Result, kind: type[Kind], /, **own: Any) -> Kind:
 
 
 def on_graph(
-    graph: Graph, vertices: Mapping[str, Array], edges: Mapping[str, Array] | None = None
+    graph: Graph,
+    vertices: Mapping[str, Array],
+    edges: Mapping[str, Array] | None = None,
+    references: Collection[str] = (),
 ) -> dict[str, Any]:
     """Keywords for `recast`: the user's own graph and fields, in place of those that ran.
 
@@ -160,12 +163,13 @@ def on_graph(
         graph: The graph as the user gave it.
         vertices: Arrays by name, in the order of `graph.ids()`.
         edges: Arrays by name, in the order of its edge list.
+        references: The names of those arrays that hold vertex numbers, to be shown as ids.
     """
     return {
         "graph": graph,
         "_values": {**vertices, **(edges or {})},
         "_spaces": dict.fromkeys(vertices, 0) | dict.fromkeys(edges or {}, EDGES),
-        "_references": frozenset(),
+        "_references": frozenset(references),
     }
 
 

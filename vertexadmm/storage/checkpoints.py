@@ -199,7 +199,9 @@ def open_series(
         checkpoints = Checkpoints(checkpoints)
     checkpoints.resume |= bool(settings.get("resume"))
     whole = graph if isinstance(graph, bytes) else graph_fingerprint(graph)
-    describe = functools.partial(identify, program, layout, whole, sources, start)
+    describe = functools.partial(
+        identify, program, layout, whole, sources, start, settings.get("seed") or 0
+    )
     identity = describe(code := UserCode(program))
     if (state := code.state()) and not checkpoints._runs:
         _log.warning(

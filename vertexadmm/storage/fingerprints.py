@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ..engine.layout import Layout, parameter_value
 from ..engine.runtime.progress import Snapshot
+from ..fields import Parameter
 from ..program import Program
 from .digests import code_as_text, digest, is_constant
 from .stored_names import StoredNames
@@ -48,6 +49,7 @@ def identify(
     graph: bytes,
     sources: Iterable[Any] | None,
     start: Snapshot | None,
+    seed: int,
     user_code: UserCode | None,
 ) -> Identity:
     """Without `user_code`, the identity that format 1 gives the run."""
@@ -73,11 +75,16 @@ def identify(
     methods = [method for step in layout.steps for method in step.methods.values()]
     functions = [type(program).between, *methods]
     parameters = {
-        name: [parameter_value(program, step, name) for step in steps] for name in layout.parameters
+        name: [parameter_value(program, step, name) for step in steps]
+        for name, held in layout.parameters.items()
+        # A plain array counts as the attribute that it is.
+        if isinstance(held, type) or isinstance(getattr(type(program), name, None), Parameter)
     }
     kind = type(program)
     on_class = {name: inspect.getattr_static(kind, name) for name in dir(kind) if name[:2] != "__"}
     constants = {n: v for n, v in on_class.items() if is_constant(v) and not hasattr(Program, n)}
+    if isinstance(constants.get("refuses"), tuple):  # it decides only whether a run may start
+        del constants["refuses"]
     if any(step.priority for step in steps):  # any order can go on from any other
         constants.pop("priority", None)
     own = stored.to_stored(constants | vars(program) | parameters)
@@ -87,6 +94,7 @@ def identify(
         stored(name): layout.fields[name].initial for name in layout.state_names
     }
     own["the sources"] = None if sources is None else sorted(set(map(str, sources)))
+    own |= {"the seed": seed} if seed else {}
     own["the state to start from"] = start and start._replace(fields=stored.to_stored(start.fields))
     if user_code:
         options = {name: user_code.digest(own[name]) for name in sorted(own)}

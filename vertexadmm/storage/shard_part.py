@@ -14,7 +14,13 @@ import numpy as np
 from ..arrays import Array, first_true
 from ..engine.compile.loops import PREFETCH_DISTANCE, UNROLLED_DEGREES
 from ..engine.layout import Layout
-from ..engine.placement.first_values import counted_edges, filled, first_values, rows_by_id
+from ..engine.placement.first_values import (
+    counted_edges,
+    filled,
+    first_values,
+    given_edge_field,
+    rows_by_id,
+)
 from ..engine.placement.replicas import links_to
 from ..engine.placement.shard import Replicas, Shard
 from ..engine.runtime.variable_exchange import VariableExchange
@@ -131,7 +137,9 @@ class Part:
         program._first_values = {**dict(self._first_values(layout, chosen, derived)), **derived}
         values, uniform = first_values(program, layout, local, None)
         for name, place in layout.places.items():
-            if place.is_given and place.space != EDGES:
+            if place.is_given and place.space == EDGES and name != "weight":
+                values[name] = self._given_to_edges(name)
+            elif place.is_given and place.space != EDGES:
                 values[name] = self._given(name.split()[0], place.space, layout, sources)
                 stored.require(values[name].shape == (sides[place.space].size,))
         # Only the fused pass has a use for groups, and it needs no more than equal degrees.
@@ -166,7 +174,7 @@ class Part:
         self, layout: Layout, chosen: Mapping[str, Any], known: Container[str]
     ) -> Iterable[tuple[str, Any]]:
         for name, place in layout.places.items():
-            is_given = place.is_given and place.space != EDGES
+            is_given = place.is_given and name != "weight"
             if place.combine or place.is_list or is_given or name in known:
                 continue
             value, prefix = chosen.get(name, Column(name)), f"column {SPACE_NAMES[place.space]} "
@@ -208,6 +216,12 @@ class Part:
         if inward:
             degrees += self.stored.array("in-degrees")
         return degrees
+
+    def _given_to_edges(self, name: str) -> Array:
+        rows, loops = self.numbers(EDGES).astype(np.int32, copy=False), None
+        if self.shards.undirected:
+            loops = np.sort(np.concatenate(self.share(rows[np.equal(*self.edge_ends())])))
+        return given_edge_field(name, rows, self.shards.edges, loops)
 
     def _read_ids(self, space: int) -> VertexIds:
         if (name := f"ids {SPACE_NAMES[space]}") in self.stored:

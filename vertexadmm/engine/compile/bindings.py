@@ -7,7 +7,7 @@ from numba import types
 
 from ...native.compiler import jit
 from ..layout import INCOMING_SLOT, OUTBOX_BANK, OUTCOME_SLOT, TOTAL_SLOT, Layout
-from .columns import Column, Emitter, operation, prefetch_operation, size_of
+from .columns import DRAW_COUNTS, WORD, Column, Emitter, operation, prefetch_operation, size_of
 from .list_values import clear_marks, list_operations
 from .typed_step import TypedStep
 from .value_types import as_stored, combiner, converter
@@ -39,20 +39,25 @@ def bindings_for(layout: Layout, typed: TypedStep) -> dict[str, Any]:
 
     def clear_signals(code: Emitter, v: Any) -> None:
         for column in signals:
-            code.write(column, v, code.identity(column.combine, column.value_type))
+            code.empty(column, v)
 
+    methods = {
+        phase: _with_fresh_draws(method) if typed.scopes[phase].draws else method
+        for phase, method in typed.methods.items()
+    }
     bindings = {
-        **typed.methods,
+        **methods,
         "HAS_GATHER": "gather" in step.phases,
         "COLLECTS": "gather" in step.phases and step.combine == "list",
         "UNROLLS": layout.runs_often(step),
+        "is_scattering": jit((lambda o: o != 0) if step.scatters_if_true else lambda _: True),
         "signal": operation(types.none, [_INDEX, typed.results["scatter"]], signal),
         "clear_signals": operation(types.none, [_INDEX], clear_signals),
         "clear_marks": operation(types.none, [], clear_marks if counts_common else lambda _: None),
         **_accessors("total", total_column(typed)),
         **_accessors("incoming", total_column(typed)._replace(slot=INCOMING_SLOT)),
         **_accessors("outcome", outcome_column(typed)),
-        **(_boxed_gather(typed) if typed.boxes_total else _plain_gather(typed)),
+        **(_plain_gather(typed) if typed.is_plain_gather else _general_gather(typed, methods)),
     }
     if typed.boxes_outcome:
         store = bindings["set_outcome"]
@@ -89,6 +94,20 @@ def pass_bindings(layout: Layout, typed: TypedStep, phases: tuple[str, ...]) -> 
     return bindings
 
 
+def _with_fresh_draws(method: Any) -> Any:
+    def restart(code: Emitter) -> None:
+        for word in DRAW_COUNTS.values():
+            code.builder.store(WORD(0), code.frame_word(word))
+
+    restart_draws = operation(types.none, [], restart)
+
+    def call(frame: Any, *arguments: Any) -> Any:
+        restart_draws(frame)
+        return method(frame, *arguments)
+
+    return jit(call)
+
+
 def _plain_gather(typed: TypedStep) -> dict[str, Any]:
     total, how = typed.total_type, typed.step.combine
 
@@ -102,7 +121,7 @@ def _plain_gather(typed: TypedStep) -> dict[str, Any]:
     }
 
 
-def _boxed_gather(typed: TypedStep) -> dict[str, Any]:
+def _general_gather(typed: TypedStep, methods: dict[str, Any]) -> dict[str, Any]:
     step, total, gathered = typed.step, typed.total_type, typed.results["gather"]
     if step.combine is None:
         method, narrow = typed.methods["combine"], converter(typed.results["combine"], total)
@@ -112,7 +131,7 @@ def _boxed_gather(typed: TypedStep) -> dict[str, Any]:
         combine = jit(lambda frame, a, b: built_in(a, b))
     if step.combine == "list":
         return {"combine": combine}
-    empty, gather = step.owner.empty, typed.methods["gather"]
+    empty, gather = step.owner.empty, methods["gather"]
     # Copied, because combining writes into it, and a frozen array's type is not what it seems.
     fresh = converter(as_stored(numba.typeof(empty)), total, "copy")
     convert = converter(gathered, total, "keep" if step.combine else "convert")

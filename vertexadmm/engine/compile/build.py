@@ -23,7 +23,7 @@ Codes = dict[str, MachineCode]
 
 def build_step(layout: Layout, step: Step, is_whole: bool) -> StepPlan:
     """`is_whole`: each master has all the edges that it gathers over, so passes may be fused."""
-    typed = TypedStep(layout, step)
+    typed = TypedStep(layout, step, is_whole)
     gather, apply, scatter = (typed.scopes[phase] for phase in ("gather", "apply", "scatter"))
     scopes = typed.scopes.values()
     overwritten = sorted({n for n, role in gather.reads if role == "other"} & apply.writes)
@@ -51,6 +51,7 @@ def build_step(layout: Layout, step: Step, is_whole: bool) -> StepPlan:
         stays_awake=bool(apply.wakes),
         scatter_aggregates=bool(scatter.aggregators),
         aggregators=tuple(sorted({name for s in scopes for name in s.aggregators})),
+        logged=tuple(sorted({name for s in scopes for name in s.logged})),
         parameters=tuple(sorted({name for s in scopes for name in s.parameters})),
         gather_reads=tuple(sorted({name for name, _ in gather.reads})),
         apply_writes=tuple(sorted(apply.writes)),

@@ -2,7 +2,8 @@
 
 Compiled code carries a frame: a few words on the stack, which the optimiser turns into
 registers. It holds the table's address, whether `v` stays awake, the box whose list is marked,
-the vertex that scatters, and the aggregators.
+the vertex that scatters, the chunk, how often `v`, `other` and `edge` have drawn a random number in
+this call of a method, and the aggregators.
 """
 
 import contextlib
@@ -22,7 +23,8 @@ from ...fields import identity
 from ...native import simd
 from ...native.intrinsics import array_view, emit_prefetch, typed_intrinsic
 from ...native.semantics.integers import Checked
-from ..layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, HEAP_SLOT, Layout, Place
+from ..kernels.boxes import replace_content
+from ..layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, CLOCK_SLOT, HEAP_SLOT, Layout, Place
 from .boxed_values import call_helper, read_box, write_box
 from .plan import PlainColumn, PlainType
 
@@ -31,7 +33,9 @@ FRAME = types.voidptr
 STAYS_AWAKE = 1
 MARKED_BOX = 2
 SCATTERING = 3
-FIRST_AGGREGATOR = 4
+CHUNK = 4
+DRAW_COUNTS = {"v": 5, "other": 6, "edge": 7}
+FIRST_AGGREGATOR = 8
 # Of an array in a field, only the first cache lines are prefetched.
 _PREFETCHED_BYTES = 256
 
@@ -104,6 +108,16 @@ class Emitter:
         value.set_metadata("invariant.load", self.builder.module.add_metadata([]))
         return value
 
+    def word_at(self, slot: int, word: int) -> Any:
+        """One of the words whose address is in a slot. No pass changes them."""
+        words = self.table_value(slot, WORD.as_pointer())
+        value = self.builder.load(self.builder.gep(words, [WORD(word)]))
+        value.set_metadata("invariant.load", self.builder.module.add_metadata([]))
+        return value
+
+    def clock(self, word: int) -> Any:
+        return self.word_at(CLOCK_SLOT, word)
+
     def pointer(self, column: Column, index: Any) -> Any:
         start = self.builder.inttoptr(self.table_value(column.slot), cgutils.voidptr_t)
         offset = self.builder.add(self.builder.mul(index, WORD(column.stride)), WORD(column.offset))
@@ -140,6 +154,21 @@ class Emitter:
         return self.builder.bitcast(
             pointer, self.context.get_data_type(column.value_type).as_pointer()
         )
+
+    def empty(self, column: Column, index: Any) -> None:
+        """Set a signal or an inbox to what it holds when nothing has arrived."""
+        builder, pointer = self.builder, self.pointer(column, index)
+        how = str(column.combine).removeprefix("arg")
+        if column.boxed:
+            box = builder.ptrtoint(pointer, WORD)
+            self.call(replace_content, self.table_value(HEAP_SLOT), box, WORD(0), WORD(0))
+        elif column.shape:
+            nothing = self.identity(how, column.value_type.dtype)
+            items = builder.bitcast(pointer, nothing.type.as_pointer())
+            for place in range(*column.shape):
+                builder.store(nothing, builder.gep(items, [WORD(place)]))
+        else:
+            self.write(column, index, self.identity(how, column.value_type))
 
     def merge(self, column: Column, index: Any, value: Any) -> None:
         merged = self.combine(column.combine, column.value_type, self.read(column, index), value)
@@ -235,7 +264,7 @@ def frame_operations(layout: Layout | None) -> dict[str, Any]:
     partials_type = types.Array(types.float64, 1, "C")
 
     @intrinsic
-    def open_frame(typing_context: Any, table: Any) -> Any:
+    def open_frame(typing_context: Any, table: Any, chunk: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             words = cgutils.alloca_once(builder, ir.ArrayType(WORD, FIRST_AGGREGATOR + len(totals)))
             code = Emitter(context, builder, builder.bitcast(words, cgutils.voidptr_t))
@@ -243,11 +272,12 @@ def frame_operations(layout: Layout | None) -> dict[str, Any]:
             builder.store(builder.ptrtoint(data, WORD), code.frame_word(0))
             builder.store(WORD(0), code.frame_word(STAYS_AWAKE))
             builder.store(WORD(0), code.frame_word(MARKED_BOX))
+            builder.store(values[1], code.frame_word(CHUNK))
             for index, how in totals:
                 builder.store(code.identity(how, types.float64), code.frame_word(index, double))
             return code.frame
 
-        return FRAME(table), generate
+        return FRAME(table, types.int64), generate
 
     def close_frame(code: Emitter, partials: Any, chunk: Any) -> None:
         builder = code.builder

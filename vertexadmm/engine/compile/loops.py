@@ -27,7 +27,7 @@ APPLIES = False
 SCATTERS = False
 OUTWARD = False
 INWARD = False
-# open_frame(table) makes the `self` of those methods, and close_frame saves its aggregators.
+# open_frame(table, chunk) makes the `self` of those methods. close_frame saves its aggregators.
 open_frame: Any = None
 close_frame: Any = None
 # 1 if the vertex woke itself since the last call.
@@ -46,6 +46,8 @@ flattened: Any = None
 # Empties the signals that apply has read, and the bit map of `count_common`.
 clear_signals: Any = None
 clear_marks: Any = None
+# Whether a vertex with this outcome scatters.
+is_scattering: Any = None
 # Wakes `other` if scatter returned true.
 signal: Any = None
 # These start loading the fields that the pass uses of a neighbour, and of an edge.
@@ -84,7 +86,7 @@ def vertex_pass(
     Empty offsets stand for a direction that is not walked. Without `in_edges`, an in-edge goes by
     its place in `sources`.
     """
-    frame, edges = open_frame(table), (offsets, targets, in_offsets, sources, in_edges)
+    frame, edges = open_frame(table, chunk), (offsets, targets, in_offsets, sources, in_edges)
     word, stop = chunk_of(bounds, chunk, chunks)
     while word < stop:
         count, word = next_batch(running, word, stop, batch)
@@ -186,6 +188,8 @@ def _apply(frame: Any, v: int, total: Any) -> None:
 def _scatter(frame: Any, v: int, edges: Any, ahead: int) -> None:
     offsets, targets, in_offsets, sources, in_edges = edges
     outcome = get_outcome(frame, v)
+    if not is_scattering(outcome):
+        return
     begin_scatter(frame, v)
     if OUTWARD and len(offsets):
         for edge in range(offsets[v], offsets[v + 1]):
@@ -201,7 +205,7 @@ def _scatter(frame: Any, v: int, edges: Any, ahead: int) -> None:
 
 def merge_pass(table: Words, numbers: Indices) -> None:
     """Combine the boxed totals that a peer's mirrors sent into these masters' own."""
-    frame = open_frame(table)
+    frame = open_frame(table, 0)
     for v in numbers:
         set_total(frame, v, combine(frame, get_total(frame, v), get_incoming(frame, v)))
 
@@ -223,7 +227,7 @@ def left_pass(
     uncut left side of a bipartite graph. `groups` bounds runs of equal kind and degree. A chunk has
     a share of each, so that it keeps to one stretch of the right side.
     """
-    frame = open_frame(table)
+    frame = open_frame(table, chunk)
     for group in range(len(groups) - 1):
         first, count = groups[group], groups[group + 1] - groups[group]
         start, stop = first + count * chunk // chunks, first + count * (chunk + 1) // chunks
@@ -273,7 +277,7 @@ def _left_group(
             else:
                 outcome = apply(frame, v)
             clear_signals(frame, v)
-            if SCATTERS:
+            if SCATTERS and is_scattering(outcome):
                 for k in range(degree):
                     other = targets[unsigned(first + k)]
                     signal(frame, other, scatter(frame, v, first + k, other, outcome))

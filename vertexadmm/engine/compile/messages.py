@@ -24,7 +24,7 @@ def send_to_masters(
     table: Words, chosen: Words, mailboxes: Words, mirror_starts: Indices, master_numbers: Indices
 ) -> None:
     """Send a message for each chosen mirror, and drop it from the set."""
-    frame = open_frame(table)
+    frame = open_frame(table, 0)
     first_mirror = mirror_starts[0]
     for peer in range(len(mailboxes)):
         start, stop = mirror_starts[peer], mirror_starts[peer + 1]
@@ -47,7 +47,7 @@ def send_to_mirrors(
     table: Words, chosen: Words, mailboxes: Words, mirrored: Words, first_mirrors: Indices
 ) -> None:
     """Send a message to each mirror of each chosen master. See `shard.Links`."""
-    frame = open_frame(table)
+    frame = open_frame(table, 0)
     words = len(mirrored) // len(mailboxes)
     for peer in range(len(mailboxes)):
         address = mailboxes[peer] + HEADER_BYTES
@@ -67,7 +67,7 @@ def send_to_mirrors(
 
 def receive(table: Words, reached: Words, mailboxes: Words) -> None:
     """Take in every message, in the order of the senders, and add its vertex to the set."""
-    frame = open_frame(table)
+    frame = open_frame(table, 0)
     for mailbox in mailboxes:
         address, stop = mailbox + HEADER_BYTES, mailbox + peek(mailbox)
         while address < stop:
@@ -86,7 +86,7 @@ def merge_outboxes(
     words, width = word_count(awake), len(tables) // lanes
     first, stop = (words >> 6) * chunk // chunks, (words >> 6) * (chunk + 1) // chunks
     for lane in range(lanes):
-        frame, own = open_frame(tables[lane * width :]), lane * len(awake)
+        frame, own = open_frame(tables[lane * width :], 0), lane * len(awake)
         for block in range(first, stop):
             summary, woken[unsigned(own + words + block)] = woken[unsigned(own + words + block)], 0
             while summary:

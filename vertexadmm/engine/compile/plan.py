@@ -48,6 +48,8 @@ class StepPlan(NamedTuple):
     stays_awake: bool
     scatter_aggregates: bool
     aggregators: tuple[str, ...]
+    #: The messages that it sends, and the aggregators that it adds to through logs.
+    logged: tuple[str, ...]
     parameters: tuple[str, ...]
     #: The fields that each phase reads and writes.
     gather_reads: tuple[str, ...]

@@ -13,7 +13,7 @@ from ...native.kinds import annotated_kinds
 from ...native.machine_code import MachineCode
 from ...native.numba_settings import compiling
 from .. import bitsets
-from ..kernels import boxes, floods, heap, priorities, supersteps, waking
+from ..kernels import boxes, floods, heap, inboxes, logs, priorities, supersteps, waking
 from ..layout import OUTBOX_BANK, OUTCOME_SLOT, TOTAL_SLOT, Layout
 from ..steps import EDGES, Step
 from .plan import Arrangement, PlainColumn, Plan, StepPlan
@@ -55,7 +55,7 @@ def plan_for(layout: Layout, arrangement: Arrangement) -> Plan:
         steps=tuple(map(plans.get, layout.steps)),
         kernels={k: MachineCode(*c) for k, c in zip(kernels, built[len(messages) :], strict=True)},
         message_bytes=max((size for size, _ in built[: len(messages)]), default=0),
-        needs_variable_exchange=has_python or has_boxes or floods_signal,
+        needs_variable_exchange=has_python or has_boxes or floods_signal or bool(layout.logged),
         walks_out_edges=has_python
         or any(_walks_out(*each, arrangement.undirected) for each in plans.items()),
         walks_in_edges=has_python or bool(inward),
@@ -129,7 +129,7 @@ def _kernels(
     plain: list[Callable[..., Any]] = [supersteps.begin, bitsets.has_members, chain.call_each]
     if any(step.compiled for step in layout.steps):
         plain += [supersteps.run_pass, *[team.serve] * arrangement.threaded]
-    if layout.runs_unwatched and not is_cut:
+    if (layout.runs_unwatched or any(step.until_asleep for step in layout.steps)) and not is_cut:
         plain += [supersteps.repeat]
     if is_cut and (
         len(plans) < len(layout.steps) or any(_inward_walks(layout, plans, arrangement.undirected))
@@ -153,6 +153,14 @@ def _kernels(
         if place.is_transitive:
             plain += [unite_pairs] * is_cut
             yield from ((f, place.dtype) for f in (floods.combine_sets, floods.spread_sets))
+    plain += [logs.clear_logs, logs.release_logs] * bool(layout.logged)
+    plain += [logs.fold_by_key] * bool(layout.array_aggregators)
+    for sent in layout.messages.values():
+        plain += [inboxes.route]
+        yield (
+            inboxes.list_messages if sent.combine == "list" else inboxes.combine_messages,
+            sent.dtype,
+        )
     yield from ((function, "") for function in plain)
 
 
@@ -167,7 +175,7 @@ def _inward_walks(
 ) -> Iterator[tuple[set[str], bool]]:
     """For each: the edge fields that it uses, and whether it only gathers the graph's weights."""
     on_edges = {name for name, place in layout.places.items() if place.space == EDGES}
-    weights = {name for name in on_edges if layout.places[name].is_given}
+    weights = {name for name in on_edges if layout.places[name].is_given} & {"weight"}
     for step, plan in plans.items():
         outward, inward = step.walks("gather", undirected)
         if inward and "gather" in step.phases:

@@ -25,9 +25,9 @@ _UNCOMPILED = "to run it as plain Python, pass compiled=False or --uncompiled"
 
 
 class TypedStep:
-    """A step whose methods are compiled."""
+    """A step whose methods are compiled. `is_whole`: no mirror has a total to send."""
 
-    def __init__(self, layout: Layout, step: Step) -> None:
+    def __init__(self, layout: Layout, step: Step, is_whole: bool) -> None:
         self.step = step
         phases = ("gather", "combine", "apply", "scatter")
         self.scopes = {phase: Scope(layout, step, phase) for phase in phases}
@@ -43,12 +43,18 @@ class TypedStep:
         else:
             self._compile("apply", _V)
         self.outcome_type = as_stored(self.results["apply"])
+        if step.scatters_if_true and not isinstance(
+            self.outcome_type, types.Boolean | types.Number
+        ):
+            raise step.failure("apply", "with scatters_if_true it must return a bool or a number")
         if "scatter" in step.phases:
             self._compile("scatter", _V, _EDGE, _OTHER, self.outcome_type)
 
         # Plain numbers with a built-in combiner travel in fixed-size messages; the rest in boxes.
         is_plain = step.combine is not None and step.owner.empty is None
-        self.boxes_total = "gather" in step.phases and (has_arrays(self.total_type) or not is_plain)
+        has_array = has_arrays(self.total_type)
+        self.is_plain_gather = "gather" not in step.phases or (is_plain and not has_array)
+        self.boxes_total = has_array or not (self.is_plain_gather or is_whole)
         self.boxes_outcome = has_arrays(self.outcome_type)
         self.wakes_neighbours = (
             "scatter" not in step.phases

@@ -25,17 +25,39 @@ from numba.core.typing.templates import (
 )
 from numba.extending import lower_builtin, lower_cast, models, overload_method, register_model
 
+from ...fields import ArrayKind
 from ...graph.union_find import unite
 from ...native.compiler import OPTIONS, Translator
 from ...native.intrinsics import array_view
-from ...native.semantics.integers import NUMBERS, WIDE, Checked
+from ...native.semantics.integers import INTEGERS, NUMBERS, WIDE, Checked
 from ...native.semantics.pipeline import check_items_fit
 from ...native.simd import Vector, as_vector
-from ..layout import HEAP_SLOT, ITERATION_SLOT, NO_STORING, OUTBOX_BANK, Layout
+from ..kernels.draws import draw
+from ..layout import (
+    CLOCK,
+    HEAP_SLOT,
+    HOW_TO_DRAW,
+    NO_STORING,
+    OUTBOX_BANK,
+    READABLE_CLOCK,
+    SEED,
+    SUPERSTEP,
+    Layout,
+)
 from ..steps import Step
 from .boxed_values import call_helper, write_list
-from .columns import FIRST_AGGREGATOR, FRAME, SCATTERING, STAYS_AWAKE, WORD, Column, Emitter
+from .columns import (
+    DRAW_COUNTS,
+    FIRST_AGGREGATOR,
+    FRAME,
+    SCATTERING,
+    STAYS_AWAKE,
+    WORD,
+    Column,
+    Emitter,
+)
 from .list_values import count_common
+from .logged_values import add_to_total, has_shape, send_message
 
 _numbers = itertools.count()
 _known_methods: set[str] = set()
@@ -58,7 +80,8 @@ class Scope:
         self.wakes: set[str] = set()  # roles
         self.aggregators: set[str] = set()
         self.parameters: set[str] = set()
-        self.counts_common = False
+        self.logged: set[str] = set()
+        self.counts_common = self.draws = False
 
     def refuse(self, complaint: str) -> NoReturn:
         # numba buries the message among its candidates, so it is kept here too.
@@ -67,7 +90,7 @@ class Scope:
 
     def field(self, name: str, index: Any, writing: bool = False) -> tuple[str, Column]:
         """The key and the column of `self.name[index]`, if that is allowed."""
-        if name in self.layout.aggregators:
+        if name in self.layout.aggregators | self.layout.array_aggregators:
             self.refuse(f"{name} is an aggregator; use self.{name}.add(value)")
         if not isinstance(index, Handle):
             self.refuse(f"self.{name} is indexed by v, other or edge, not by {index}")
@@ -79,6 +102,20 @@ class Scope:
         writable = self.layout.may_write(key, index.role, self.phase) and not place.is_list
         bank = self.layout.bank_of(self.phase, index.role)
         return key, Column.of(place, writable).shifted(bank * self.layout.table_size)
+
+    def log_signature(self, name: str, arguments: Any, keywords: Any) -> Any:
+        """Of a call that sends these messages, or adds to this keyed or shaped aggregator."""
+        try:
+            self.layout.check_log(name, self.step, self.phase, 0 if keywords else len(arguments))
+        except LookupError as error:
+            self.refuse(str(error))
+        logged, value = self.layout.logged[name], arguments[-1]
+        if logged.is_keyed and not isinstance(arguments[0], INTEGERS):
+            self.refuse(f"{name} goes by an integer such as self.number[v], not by {arguments[0]}")
+        if not has_shape(value, logged.shape):
+            wanted = f"values of shape {logged.shape}" if logged.shape else "a number"
+            self.refuse(f"{name} takes {wanted}, not {value}")
+        return signature(types.none, *map(types.unliteral, arguments))
 
 
 class Handle(types.Type):
@@ -147,14 +184,16 @@ class _ViewAttributes(AttributeTemplate):
     def generic_resolve(self, view: View, name: str) -> Any:
         layout = view.scope.layout
         if name in layout.parameters:
-            return from_dtype(np.dtype(layout.parameters[name]))
-        if name in layout.aggregators or layout.has_field(name):
+            return _parameter_type(layout.parameters[name])
+        if name in layout.aggregators or name in layout.logged or layout.has_field(name):
             return Member(view.scope, name)
         if name not in view.scope.methods and hasattr(view.scope.step.owner, name):
             owner = view.scope.step.owner.__name__
             view.scope.refuse(f"compiled code reaches this as {owner}.{name}, not as self.{name}")
-        if name not in view.scope.methods and name == "iteration":
+        if name not in view.scope.methods and name in READABLE_CLOCK:
             return types.int64
+        if name not in view.scope.methods and name == "random":
+            return types.BoundFunction(_Random, view)
         if name not in view.scope.methods:
             view.scope.refuse(f"self.{name} is not a field, a number, an aggregator or a method")
         return None
@@ -168,6 +207,21 @@ class _ViewAttributes(AttributeTemplate):
         return signature(types.none, arguments[0], *[types.boolean][: len(arguments) - 1])
 
 
+class _Random(AbstractTemplate):
+    key = "vertexadmm.random"
+
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        if keywords or len(arguments) != 1 or not isinstance(arguments[0], Handle):
+            self.this.scope.refuse(HOW_TO_DRAW)
+        return signature(types.float64, *arguments, recvr=self.this)
+
+
+def _parameter_type(kind: type | ArrayKind) -> Any:
+    if isinstance(kind, ArrayKind):
+        return types.Array(from_dtype(np.dtype(kind.dtype)), kind.dimensions, "C", readonly=True)
+    return from_dtype(np.dtype(kind))
+
+
 _VERTICES = (Handle("v"), Handle("other"))
 
 
@@ -178,6 +232,8 @@ class _MemberAttributes(AttributeTemplate):
     @bound_function("vertexadmm.send")
     def resolve_send(self, member: Member, arguments: Any, keywords: Any) -> Any:
         scope, name = member.scope, member.member
+        if name in scope.layout.messages:
+            return scope.log_signature(name, arguments, keywords)
         is_call = not keywords and len(arguments) == 2
         role = getattr(arguments[0], "role", None) if is_call else None
         try:
@@ -208,6 +264,8 @@ class _MemberAttributes(AttributeTemplate):
 
     @bound_function("vertexadmm.add")
     def resolve_add(self, member: Member, arguments: Any, keywords: Any) -> Any:
+        if member.member in member.scope.layout.array_aggregators:
+            return member.scope.log_signature(member.member, arguments, keywords)
         if member.member not in member.scope.layout.aggregators:
             member.scope.refuse(f"{member.member} is not an aggregator")
         return signature(types.none, types.float64)
@@ -220,6 +278,9 @@ class _Read(AbstractTemplate):
         if not isinstance(member, Member):
             return None
         _, column = member.scope.field(member.member, index)
+        sent = member.scope.layout.messages.get(member.member)
+        if sent and sent.shape and column.boxed:
+            return signature(column.value_type.copy(ndim=2), member, index)
         return signature(_as_read(column.value_type), member, index)
 
 
@@ -285,16 +346,18 @@ def _different(context: Any, builder: Any, typed: Any, values: Any) -> Any:
 
 @lower_getattr_generic(View)
 def _attribute(context: Any, builder: Any, view: View, frame: Any, name: str) -> Any:
-    layout = view.scope.layout
-    if name == "iteration" and name not in layout.slots:
-        address = Emitter(context, builder, frame).table_value(ITERATION_SLOT, WORD.as_pointer())
-        return builder.load(address)
+    layout, code = view.scope.layout, Emitter(context, builder, frame)
+    if name in READABLE_CLOCK and name not in layout.slots and name not in layout.logged:
+        return code.clock(CLOCK.index(name))
     if name not in layout.parameters:
         return frame
     view.scope.parameters.add(name)
     kind = layout.parameters[name]
-    stored = ir.DoubleType() if kind is float else WORD
-    value = Emitter(context, builder, frame).table_value(layout.slots[name], stored)
+    if isinstance(kind, ArrayKind):  # the slot leads to the array's address, and then its shape
+        data, *shape = (code.word_at(layout.slots[name], k) for k in range(1 + kind.dimensions))
+        start = builder.inttoptr(data, cgutils.voidptr_t)
+        return array_view(context, builder, _parameter_type(kind), start, shape)
+    value = code.table_value(layout.slots[name], ir.DoubleType() if kind is float else WORD)
     return builder.trunc(value, ir.IntType(1)) if kind is bool else value
 
 
@@ -309,6 +372,10 @@ def _read(context: Any, builder: Any, typed: Any, values: Any) -> Any:
     if starts := member.scope.layout.slots.get(f"{key} starts"):
         return code.read_run(column, starts, values[1])
     value = code.read(column, values[1])
+    if column.boxed and (sent := member.scope.layout.messages.get(key)):
+        items = context.make_array(column.value_type)(context, builder, value)
+        shape = [builder.udiv(items.nitems, WORD(sent.width)), *map(WORD, sent.shape)]
+        return array_view(context, builder, typed.return_type, items.data, shape)
     if column.boxed and member.scope.phase == "apply":
         # Apply may replace the list, which would pull the memory from under a view.
         copied = column.value_type.copy(readonly=False)(column.value_type)
@@ -375,6 +442,35 @@ def _send(context: Any, builder: Any, typed: Any, values: Any) -> Any:
             code.merge(outbox, values[1], sent)
         code.wake(scope.step.other_side, values[1], cgutils.true_bit, not layout.bipartite)
     return context.get_dummy_value()
+
+
+@lower_builtin("vertexadmm.send", Member, types.Any, types.Any)
+@lower_builtin("vertexadmm.add", Member, types.Any, types.Any)
+@lower_builtin("vertexadmm.add", Member, types.Any)
+def _log(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    scope, name = typed.args[0].scope, typed.args[0].member
+    scope.logged.add(name)
+    code, layout = Emitter(context, builder, values[0]), scope.layout
+    call = (layout.slots[f"{name} logs"], layout.logged[name], typed.args[1:], values[1:])
+    if name in layout.messages:
+        send_message(code, scope.step, *call)
+    else:
+        add_to_total(code, *call)
+    return context.get_dummy_value()
+
+
+@lower_builtin("vertexadmm.random", View, Handle)
+def _random(context: Any, builder: Any, typed: Any, values: Any) -> Any:
+    scope, handle = typed.args[0].scope, typed.args[1]
+    key, column = scope.field("edge_number" if handle.role == "edge" else "number", handle)
+    scope.reads.add((key, handle.role))
+    scope.draws = True
+    code = Emitter(context, builder, values[0])
+    count = builder.load(counter := code.frame_word(DRAW_COUNTS[handle.role]))
+    builder.store(builder.add(count, WORD(1)), counter)
+    number = builder.zext(code.read(column, values[1]), WORD)
+    space = WORD(scope.step.space_of(handle.role))
+    return code.call(draw, code.clock(SEED), code.clock(SUPERSTEP), space, number, count)
 
 
 def _join(code: Emitter, layout: Layout, name: str, other: Any, sent: Any) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...native.kinds import Indices, Words
 from ...native.primitives import copy_bytes, peek, poke
-from .heap import allocate, free
+from .heap import allocate, free, has_room
 
 
 def read_list(box: Array, dtype: str) -> Array:
@@ -35,6 +35,16 @@ def replace_content(heap: int, box: int, block: int, length: int) -> None:
     free(heap, peek(box), peek(box + 8))
     poke(box, block)
     poke(box + 8, length)
+
+
+def lengthen(heap: int, box: int, length: int) -> None:
+    """Make a box's content longer. Size classes grow by half, so few calls have to move it."""
+    if has_room(peek(box + 8), length):
+        poke(box + 8, length)
+    else:
+        block = allocate(heap, length)
+        copy_bytes(block, peek(box), peek(box + 8))
+        replace_content(heap, box, block, length)
 
 
 def read_boxes(boxes: Words, numbers: Indices, address: int) -> None:

@@ -38,6 +38,11 @@ def free(heap: int, block: int, length: int) -> None:
         poke(first, block)
 
 
+def has_room(length: int, longer: int) -> bool:
+    """Whether a block that was allocated for `length` bytes could have been for `longer`."""
+    return longer <= _class_of(length)[1]
+
+
 def scratch(heap: int, length: int) -> int:
     """At least `length` bytes, which last until the next call."""
     if length > peek(heap + _SCRATCH_BYTES):

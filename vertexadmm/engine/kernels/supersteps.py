@@ -5,10 +5,8 @@ from ...native.kinds import Floats, Words
 from ...native.primitives import copy_bytes
 from ...native.team import run_chunks
 from ..bitsets import add_all, clear
-from ..layout import UPDATES_SLOT
+from ..layout import ITERATION, SUPERSTEP, UPDATES_SLOT
 
-#: How `run_pass` is told of an aggregator's combiner.
-COMBINER_CODES = {"sum": 0, "min": -1, "max": 1}
 # A superstep costs about as much as this many vertices, however few it runs.
 _OVERHEAD = 100
 _MERGE_CHUNKS = 32
@@ -59,7 +57,7 @@ def copy_memory(chunk: int, chunks: int, destination: int, source: int, length: 
 
 
 def repeat(
-    steps: Words, awake_tests: Words, numbers: Floats, iteration: Words, budget: int, log: Words
+    steps: Words, awake_tests: Words, numbers: Floats, clock: Words, budget: int, log: Words
 ) -> int:
     """Run rounds of the steps until all vertices sleep, `log` is full or the budget is spent.
 
@@ -70,9 +68,10 @@ def repeat(
     while logged < len(log) and budget > 0:
         for step in steps:
             call(step)
+            clock[SUPERSTEP] += 1
             log[logged] = numbers[UPDATES_SLOT]
             budget, logged = budget - log[logged] - _OVERHEAD, logged + 1
-        iteration[0] += 1
+        clock[ITERATION] += 1
         is_awake = not len(awake_tests)
         for test in awake_tests:
             is_awake = is_awake or call(test) != 0

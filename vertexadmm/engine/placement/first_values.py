@@ -36,7 +36,7 @@ def first_values(
     for name, place in sorted(layout.places.items(), key=lambda item: bool(item[1].lengths)):
         if place.combine or place.is_list:
             continue
-        if place.is_given and place.space != EDGES:
+        if place.is_given and name != "weight":
             if not name.startswith("is_source"):
                 continue
             value = _source_mask(place.space, layout, graph, sources)
@@ -118,7 +118,11 @@ def counted_edges(name: str, space: int, bipartite: bool, undirected: bool) -> t
 
 
 def given_field(name: str, space: int, graph: Graph) -> Array:
-    """`number`, or one of the degrees."""
+    """What the graph tells a program, other than its weights and sources."""
+    if space == EDGES:
+        rows = np.arange(len(graph.targets), dtype=np.int32)
+        loops = np.flatnonzero(np.equal(*graph.edge_ends())) if graph.undirected else None
+        return given_edge_field(name, rows, len(rows), loops)
     size = graph.sizes[space]
     if name == "number":
         return np.arange(size, dtype=np.int32)
@@ -129,6 +133,21 @@ def given_field(name: str, space: int, graph: Graph) -> Array:
     if inward:
         degrees += graph._in_degrees()
     return degrees
+
+
+def given_edge_field(name: str, rows: Array, edges: int, loops: Array | None) -> Array:
+    """`edge_number` or `is_reverse`, for some rows of an edge list.
+
+    For an undirected graph, `loops` has all the rows that are loops, in order. The list ends with
+    the reverses of the other rows, and a reverse has the number of its row.
+    """
+    if loops is None:
+        return rows if name == "edge_number" else np.zeros(len(rows), bool)
+    reverses = rows - (edges + len(loops)) // 2
+    if name == "is_reverse":
+        return reverses >= 0
+    skipped = np.searchsorted(loops - np.arange(len(loops)), reverses, side="right")
+    return np.where(reverses < 0, rows, reverses + skipped).astype(np.int32)
 
 
 def _source_mask(space: int, layout: Layout, graph: Graph, sources: Iterable[Any] | None) -> Array:

@@ -42,7 +42,7 @@ class Sharder:
         kept = {
             name: topology.given(name.split()[0], part, place.space)
             for name, place in places.items()
-            if place.is_given and place.space != EDGES and name not in self._values
+            if place.is_given and name != "weight" and name not in self._values
         }
         if self._has_weights:
             kept["weight"] = topology.weights(self._values["weight"], part)

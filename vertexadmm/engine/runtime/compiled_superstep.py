@@ -2,8 +2,10 @@
 
 import functools
 
+import numpy as np
+
 from ...arrays import Array
-from ...fields import as_parameter
+from ...fields import ArrayKind, as_parameter
 from ...native.chain import Stage
 from ...native.machine_code import Call
 from ...program import Program
@@ -20,7 +22,7 @@ class CompiledSuperstep(Superstep):
     def __init__(
         self, step: Step, plan: StepPlan, state: State, transport: Transport, cut: tuple[bool, ...]
     ) -> None:
-        super().__init__(step, state, transport, cut, plan.aggregators)
+        super().__init__(step, state, transport, cut, (*plan.aggregators, *plan.logged))
         self._plan, self._passes = plan, Passes(step, plan, state)
         tables, slots = self._passes.tables, state.layout.slots
         self._parameters = [
@@ -28,11 +30,17 @@ class CompiledSuperstep(Superstep):
             for name, kind in state.layout.parameters.items()
             if name in plan.parameters
         ]
+        # Each array that is a parameter, and the words that describe it to compiled code.
+        self._arrays: dict[str, tuple[Array, Array]] = {}
         self.stages = self._arrange()
 
     def take_parameters(self, program: Program) -> None:
         for name, kind, copies in self._parameters:
-            copies.fill(as_parameter(name, kind, parameter_value(program, self.step, name)))
+            value = as_parameter(name, kind, parameter_value(program, self.step, name))
+            if isinstance(kind, ArrayKind):
+                self._arrays[name] = value, np.array([value.ctypes.data, *value.shape], np.int64)
+                value = self._arrays[name][1].ctypes.data
+            copies.fill(value)
 
     def _arrange(self) -> list[Stage]:
         step, state, plan, passes = self.step, self.state, self._plan, self._passes
@@ -55,15 +63,15 @@ class CompiledSuperstep(Superstep):
             stages += [passes.over_vertices("scatter", walk) for walk in walks]
         if plan.wakes_neighbours:
             stages += passes.wake_neighbours()
-        floods = self.floods(plan.sends)
+        spreading = self.floods(plan.sends) + self.deliveries
         signals = [
             stage
             for side in plan.woken_sides
             for stage in self._to_masters(f"signals {side}", side, state.awake[side])
         ]
         # Totals ride on the last exchange, if there is one after the last change to them.
-        totals_sent = signals or (news and not plan.scatter_aggregates and not floods)
-        return stages + floods + signals + ([] if totals_sent else self.last_exchange())
+        totals_sent = signals or (news and not plan.scatter_aggregates and not spreading)
+        return stages + spreading + signals + ([] if totals_sent else self.last_exchange())
 
     def _gather(self, gather_pass: Stage) -> list[Stage]:
         """Mirrors gather too, and send their totals, unless they have no edges to gather over."""

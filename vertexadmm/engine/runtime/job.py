@@ -76,6 +76,9 @@ class Job:
     continues: bool = False
     keeps_state: bool = False
     traced: bool = False
+    seed: int = 0
+    #: Whether the hook has a random generator of its own, so that workers must compare its work.
+    checks_hook: bool = False
     #: For a single worker with Python steps: each side's ids, to show in the debugger.
     ids: list[Any] | None = None
     #: Makes the worker's checkpoint writer, if the run has checkpoints.

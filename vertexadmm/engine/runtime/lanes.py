@@ -20,9 +20,9 @@ from ...native.parallel import balanced_bounds
 from .. import bitsets
 from ..compile.plan import Plan
 from ..kernels import heap, supersteps
+from ..kernels.logs import COMBINER_CODES, MOST_CHUNKS
 from ..layout import Place
 
-_MOST_CHUNKS = 512
 # Large arrays all start at one place in their pages, and the processor takes a store to one for a
 # conflict with a load from the same item of another. So an outbox starts this many bytes later.
 _STAGGER = 33 * CACHE_LINE
@@ -30,7 +30,7 @@ _NONE = np.zeros(0)
 
 
 class Totals(NamedTuple):
-    """Aggregators: a row for each chunk, each one's `supersteps.COMBINER_CODES`, and the totals."""
+    """Aggregators: a row for each chunk, each one's `COMBINER_CODES`, and the totals."""
 
     partials: Array = _NONE
     combiners: Array = _NONE.view(np.int64)
@@ -38,8 +38,8 @@ class Totals(NamedTuple):
 
     @classmethod
     def of(cls, combiners: Sequence[str], totals: Array) -> "Totals":
-        codes = np.array([supersteps.COMBINER_CODES[how] for how in combiners], np.int64)
-        return cls(np.empty(_MOST_CHUNKS * len(codes)), codes, totals)
+        codes = np.array([COMBINER_CODES[how] for how in combiners], np.int64)
+        return cls(np.empty(MOST_CHUNKS * len(codes)), codes, totals)
 
 
 class Lanes:
@@ -89,7 +89,7 @@ class Lanes:
         """Ranges of a set's words with equal work, for lists with these offsets or for none."""
         words = (size + 63) >> 6
         work = size + (0 if offsets is None else int(offsets[-1]))
-        parts = min(4 * work // self.chunk_work + 1, _MOST_CHUNKS)
+        parts = min(4 * work // self.chunk_work + 1, MOST_CHUNKS)
         if offsets is None or parts == 1:
             return (np.arange(parts + 1) * words // parts).astype(np.int32)
         if (id(offsets), size) not in self._bounds:
@@ -126,7 +126,7 @@ class Lanes:
             np.array([addresses.ctypes.data for addresses in lanes], np.int64),
             work,
             max(int(self.chunk_work / edges_per_work), 1),
-            min(fixed_lanes or _MOST_CHUNKS, _MOST_CHUNKS),
+            min(fixed_lanes or MOST_CHUNKS, MOST_CHUNKS),
             int(fixed_lanes > 0),
             *totals,
             keeps=(calls, lanes),

@@ -31,7 +31,7 @@ class PythonSuperstep(Superstep):
     ) -> None:
         mentioned = step.mentioned()
         super().__init__(step, state, transport, cut, mentioned)
-        self._scope = Scope(step, state, ids)
+        self._scope = Scope(step, state, ids, self.mail)
         self._methods = {
             p: step.methods[name].__get__(self._scope.view) for p, name in step.phases.items()
         }
@@ -41,7 +41,8 @@ class PythonSuperstep(Superstep):
         self._signals = [n for n, p in own.items() if p.is_signal and n in applied]
         #: A gathered value, from which a vertex without edges learns what its total looks like.
         self._example: Any = None
-        self.stages = [self._run, *self.floods(mentioned), self._signal, *self.last_exchange()]
+        spreading = [*self.floods(mentioned), *self.deliveries]
+        self.stages = [self._run, *spreading, self._signal, *self.last_exchange()]
 
     def take_parameters(self, program: Program) -> None:
         with self._scope.like_compiled_code():
@@ -113,9 +114,10 @@ class PythonSuperstep(Superstep):
         if needed and self._example is None:
             size = self.state.shard.sides[self.step.side].size
             handles = next((h for v in range(size) for h in self._edges(v, "gather")), None)
-            totals = self.state.floats.copy()
+            totals, logged = self.state.floats.copy(), self.mail.from_python
+            self.mail.from_python = {}
             self._example = handles and self._methods["gather"](*handles)
-            self.state.floats[:] = totals
+            self.state.floats[:], self.mail.from_python = totals, logged
         if needed and len(self.transport.outgoing) > 1:
             examples = self.variable_exchange.exchange(
                 [self._example] * len(self.transport.outgoing)
@@ -164,7 +166,10 @@ class PythonSuperstep(Superstep):
         handle = Handle(self._scope, "v", v)
         outcome = self._methods["apply"](*((handle,) if totals is None else (handle, totals[v])))
         for name in self._signals:
-            self.state.fields[name][v] = self.state.layout.fields[name].initial
+            if not self.state.layout.places[name].is_list:
+                self.state.fields[name][v] = self.state.layout.fields[name].initial
+            elif self.state.fields[name][v, 0]:
+                self.state.write_list(name, v, np.empty(0))
         return outcome
 
     def _tell_mirrors(self, outcomes: dict[int, Any]) -> dict[int, Any]:
@@ -196,16 +201,20 @@ class PythonSuperstep(Superstep):
 
     def _scatter(self, outcomes: dict[int, Any]) -> None:
         scatter = self._methods.get("scatter")
+        if scatter is None or self.step.scatters_if_true:
+            outcomes = {v: outcome for v, outcome in outcomes.items() if outcome}
         for ways in ((True, False), (False, True)):  # an edge's source writes, then its target
             for v, outcome in outcomes.items():
-                for handles in self._edges(v, "scatter", ways) if scatter or outcome else ():
+                for handles in self._edges(v, "scatter", ways):
                     if scatter is None or scatter(*handles, outcome):
                         self._scope.wake(self.step.other_side, handles[2].index)
 
     def _signal_masters(self, side: int) -> None:
         state, awake = self.state, self.state.awake[side]
         sent = {
-            n: p.combine for n, p in state.layout.places.items() if p.space == side and p.combine
+            name: place.combine
+            for name, place in state.layout.places.items()
+            if place.space == side and place.combine and not place.is_inbox
         }
 
         def pack(mirrors: Array) -> list[Array]:

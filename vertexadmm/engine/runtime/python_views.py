@@ -4,6 +4,7 @@ They keep the rules of their compiled forms in `views`, so that both modes give 
 """
 
 import contextlib
+import sys
 import traceback
 from collections.abc import Iterator
 from typing import Any
@@ -17,8 +18,22 @@ from ...graph.union_find import unite
 from ...program import Program
 from .. import bitsets
 from ..kernels import boxes
-from ..layout import GIVEN_FIELDS, NO_ASSIGNING, NO_STORING, parameter_value
+from ..kernels.draws import draw
+from ..kernels.inboxes import NUMBER_BITS
+from ..layout import (
+    CLOCK,
+    GIVEN_FIELDS,
+    HOW_TO_DRAW,
+    NO_ASSIGNING,
+    NO_STORING,
+    NO_SUCH_VERTEX,
+    READABLE_CLOCK,
+    SEED,
+    SUPERSTEP,
+    parameter_value,
+)
 from ..steps import Step
+from .mail import Mail
 from .python_numbers import as_compiled, as_stored, imitates_compiled
 from .state import State
 
@@ -26,10 +41,12 @@ from .state import State
 class Handle:
     """A vertex or an edge. It prints as the user knows it."""
 
-    __slots__ = ("_scope", "index", "role")
+    __slots__ = ("_scope", "draws", "index", "role")
 
     def __init__(self, scope: "Scope", role: str, index: int) -> None:
         self._scope, self.role, self.index = scope, role, index
+        #: How many random numbers it has drawn. Each call of a method gets new handles.
+        self.draws = 0
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Handle) and self._key() == other._key()
@@ -47,8 +64,8 @@ class Handle:
 class Scope:
     """One step on one shard. `view` is the `self` of its methods."""
 
-    def __init__(self, step: Step, state: State, ids: list[Any] | None) -> None:
-        self.step, self.state, self._ids = step, state, ids
+    def __init__(self, step: Step, state: State, ids: list[Any] | None, mail: Mail) -> None:
+        self.step, self.state, self._ids, self._mail = step, state, ids, mail
         #: The method that runs, and the vertex whose edges it visits.
         self.phase, self.vertex = "apply", 0
         guard = {"__setattr__": lambda *assignment: self._refuse_assignment()}
@@ -58,16 +75,24 @@ class Scope:
         self._members: dict[str, object] = {
             **{n: _Field(self, n) for n in (*layout.fields, *GIVEN_FIELDS) if layout.has_field(n)},
             **{name: _Aggregator(state, name) for name in layout.aggregators},
+            **{name: _LoggedAggregator(self, name) for name in layout.array_aggregators},
+            **{name: _Messages(self, name) for name in layout.messages},
             "wake": self._wake,
         }
+        if not hasattr(step.owner, "random"):
+            self._members["random"] = self._random
 
     def refresh(self, program: Program) -> None:
         """Take over the program's parameters, and whatever else it holds."""
-        if not hasattr(self.step.owner, "iteration"):
-            vars(self.view)["iteration"] = as_compiled(self.state.iteration[0])
+        for name in READABLE_CLOCK:
+            if not hasattr(self.step.owner, name):
+                vars(self.view)[name] = as_compiled(self.state.clock[CLOCK.index(name)])
         vars(self.view).update(self._members | vars(program))
         for name, kind in self._parameters:
             value = as_parameter(name, kind, parameter_value(program, self.step, name))
+            if isinstance(value, np.ndarray):
+                value = value.view()
+                value.flags.writeable = False
             vars(self.view)[name] = as_compiled(value)
 
     def describe(self, space: int, index: int) -> str:
@@ -81,6 +106,29 @@ class Scope:
 
     def wake(self, space: int, index: int) -> None:
         add(self.state.awake[space], index)
+
+    def log(self, name: str, arguments: tuple[Any, ...]) -> None:
+        """Send a message, or add to an aggregator that is keyed or has a shape."""
+        layout, logged = self.state.layout, self.state.layout.logged[name]
+        try:
+            layout.check_log(name, self.step, self.phase, len(arguments))
+        except LookupError as error:
+            raise self.refusal(error) from None
+        key = arguments[0] if logged.is_keyed else 0
+        if not isinstance(key, int | np.integer):
+            raise self.refusal(f"{name} goes by an integer such as self.number[v], not by {key!r}")
+        key = int(as_stored(key, np.dtype(np.int64)))
+        value = as_stored(arguments[-1], np.dtype(logged.dtype)) + 0  # 0.0 for -0.0
+        if value.shape != logged.shape:
+            wanted = f"values of shape {logged.shape}" if logged.shape else "a number"
+            raise self.refusal(f"{name} takes {wanted}, not {arguments[-1]!r}")
+        if name in layout.messages:
+            caller = sys._getframe(2)
+            site = self.step.site(caller.f_code.co_filename, caller.f_lineno)
+            if not 0 <= key < self.state.sizes[layout.places[name].space]:
+                raise WorkerError(located(f"{NO_SUCH_VERTEX}: {key}", *self.step.line_at(site)))
+            key |= site << NUMBER_BITS
+        self._mail.from_python.setdefault(name, []).append((key, value))
 
     def refusal(self, cause: object) -> ProgramError:
         return self.step.failure(self.phase, str(cause), self._last_line(traceback.extract_stack()))
@@ -112,6 +160,15 @@ class Scope:
 
     def _refuse_assignment(self) -> None:
         raise self.refusal(NO_ASSIGNING)
+
+    def _random(self, handle: Handle) -> Any:
+        if not isinstance(handle, Handle):
+            raise self.refusal(HOW_TO_DRAW)
+        state, space = self.state, self.step.space_of(handle.role)
+        numbers = state.fields["edge_number" if handle.role == "edge" else f"number {space}"]
+        count, handle.draws = handle.draws, handle.draws + 1
+        clock = state.clock.item(SEED), state.clock.item(SUPERSTEP)
+        return as_compiled(draw(*clock, space, numbers.item(handle.index), count))
 
     def _wake(self, vertex: Handle, when: bool = True) -> None:
         if self.phase in ("gather", "combine"):
@@ -193,6 +250,28 @@ class _Field:
             return scope.state.layout.field_for(name, scope.step, handle.role, scope.phase, writing)
         except LookupError as error:
             raise scope.refusal(error) from None
+
+
+class _Messages(_Field):
+    def __getitem__(self, handle: Handle) -> Any:
+        inbox, sent = super().__getitem__(handle), self._scope.state.layout.messages[self._name]
+        if sent.combine == "list":
+            return inbox.reshape(-1, *sent.shape)
+        if sent.shape:  # apply may return it, and it is emptied before scatter runs
+            inbox = inbox.copy()
+            inbox.flags.writeable = False
+        return inbox
+
+    def send(self, *arguments: Any) -> None:
+        self._scope.log(self._name, arguments)
+
+
+class _LoggedAggregator:
+    def __init__(self, scope: Scope, name: str) -> None:
+        self._scope, self._name = scope, name
+
+    def add(self, *arguments: Any) -> None:
+        self._scope.log(self._name, arguments)
 
 
 class _Aggregator:

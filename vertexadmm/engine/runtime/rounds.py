@@ -29,7 +29,7 @@ class NativeRounds:
     def run(self, most: float) -> Array:
         """Run at least one round of the steps. Return each superstep's updates, a row a round."""
         state, log = self._state, self._log[: int(min(most, _MOST_ROUNDS))]
-        numbers = (state.floats, state.iteration, self._budget)
+        numbers = (state.floats, state.clock, self._budget)
         started = perf_counter()
         rounds = state.plan.bind(supersteps.repeat, *self._addresses, *numbers, log.ravel())()
         affordable = self._budget * _SECONDS / (perf_counter() - started + 1e-9)

@@ -7,21 +7,26 @@ import numpy as np
 
 from ...arrays import Array, aligned_zeros, starts_of
 from ...graph.adjacency import reversed_lists
+from ...limits import memory_bytes
 from .. import bitsets
 from ..compile.plan import Plan
-from ..kernels import boxes
+from ..kernels import boxes, logs
 from ..layout import (
     AWAKE_BLOCKS_SLOT,
     AWAKE_SLOT,
     BANKS,
+    CLOCK,
+    CLOCK_SLOT,
     HEAP_SLOT,
-    ITERATION_SLOT,
     Layout,
     storage_of,
 )
 from ..placement.shard import Incoming, Shard
 from ..steps import EDGES
 from .lanes import Lanes
+
+# The most that one log takes of the memory, so that a loop that never stops sending is an error.
+_LOG_SHARE = 1 / 8
 
 
 class State:
@@ -33,16 +38,20 @@ class State:
         lanes: Lanes,
         uniform_values: Mapping[str, Any],
         undirected: bool,
-        vertex_count: int,
+        sizes: tuple[int, ...],
     ) -> None:
         self.layout, self.plan, self.shard, self.lanes = layout, plan, shard, lanes
-        self.undirected, self.vertex_count = undirected, vertex_count
+        #: The sizes of the whole graph's sides.
+        self.sizes, self.vertex_count, self.undirected = sizes, max(sizes), undirected
         self._table = np.zeros(layout.table_size, np.int64)
         #: What a superstep counts and aggregates, by slot.
         self.floats = np.zeros(layout.table_size)
-        #: The number of completed rounds.
-        self.iteration = np.zeros(1, np.int64)
-        self._table[ITERATION_SLOT] = self.iteration.ctypes.data
+        self.clock = np.zeros(len(CLOCK), np.int64)
+        self._table[CLOCK_SLOT] = self.clock.ctypes.data
+        #: A table of `logs` for each of `Layout.logged`.
+        self.logs = {name: self._open_logs(name) for name in layout.logged}
+        #: For each side that gets messages, where its vertices are. `mail` fills it.
+        self.directories: dict[int, tuple[Array, Array]] = {}
         self._sizes = {space: side.size for space, side in enumerate(shard.sides)}
         self._sizes[EDGES] = int(shard.offsets[-1])
         self._memory: dict[int, Array] = {}
@@ -84,6 +93,11 @@ class State:
             tables[:, AWAKE_SLOT + space] = starts
             tables[:, AWAKE_BLOCKS_SLOT + space] = starts + 8 * bitsets.word_count(own)
         return tables
+
+    def close(self) -> None:
+        self.lanes.close()
+        for table in self.logs.values():
+            self.plan.bind(logs.release_logs, table)()
 
     def wake_only_sources(self) -> None:
         for space, side in enumerate(self.shard.sides):
@@ -138,6 +152,12 @@ class State:
         self.fill_boxes(
             self.fields[name], np.array([v], np.int32), np.array([content.nbytes]), content
         )
+
+    def _open_logs(self, name: str) -> Array:
+        size = self.sizes[self.layout.places[name].space] if name in self.layout.messages else 0
+        table = logs.empty_table(int(memory_bytes() * _LOG_SHARE), size)
+        self._table[self.layout.slots[f"{name} logs"]] = table.ctypes.data
+        return table
 
     def _forest(self, name: str) -> tuple[Array, Array]:
         forest: tuple[Array, Array]

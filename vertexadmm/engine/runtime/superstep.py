@@ -12,9 +12,10 @@ from ...native.chain import Stage, call_each, chained
 from ...program import Program, Run
 from ..kernels import supersteps
 from ..kernels.priorities import NO_BUCKET
-from ..layout import EXPIRED_SLOT, UPDATES_SLOT
+from ..layout import EXPIRED_SLOT, ITERATION, UPDATES_SLOT
 from ..steps import Step
 from .flooding import flood_stages
+from .mail import Mail
 from .scheduler import priority_stages
 from .state import State
 from .transport import Transport
@@ -22,7 +23,10 @@ from .variable_exchange import VariableExchange
 
 
 class Superstep:
-    """A step bound to a shard. `cut` says which sides have mirrors, on any worker."""
+    """A step bound to a shard. `cut` says which sides have mirrors, on any worker.
+
+    `used` has the names of the aggregators and messages that the step may add to or send.
+    """
 
     def __init__(
         self,
@@ -30,7 +34,7 @@ class Superstep:
         state: State,
         transport: Transport,
         cut: tuple[bool, ...],
-        aggregators: Collection[str],
+        used: Collection[str],
     ) -> None:
         self.step, self.state, self.transport, self.cut = step, state, transport, cut
         self.variable_exchange = VariableExchange(
@@ -51,23 +55,37 @@ class Superstep:
         self._aggregators = [
             (name, state.layout.slots[name], identity(how, np.dtype(float)), COMBINERS[how])
             for name, how in state.layout.aggregators.items()
-            if name in aggregators
+            if name in used
+        ]
+        self.mail = Mail(step, state, self.variable_exchange)
+        self._array_aggregators = [name for name in state.layout.array_aggregators if name in used]
+        #: The stages that deliver the step's messages.
+        self.deliveries = [
+            stage for n in state.layout.messages if n in used for stage in self.mail.delivery(n)
         ]
 
-    def __call__(self, program: Program, run: Run, deadline: float) -> bool:
+    def __call__(self, program: Program, run: Run, deadline: float, again: bool = False) -> bool:
         """Run the step and record its totals. Return whether any worker is past the deadline."""
-        floats = self.state.floats
-        self.state.iteration[0] = run.iteration
-        self.take_parameters(program)
-        for _, slot, nothing, _ in self._aggregators:
-            floats[slot] = nothing
-        floats[EXPIRED_SLOT] = time.monotonic() > deadline
+        self.prepare(program, run, again)
+        self.state.floats[EXPIRED_SLOT] = time.monotonic() > deadline
         self.whole()
+        return self.record(run)
 
+    def prepare(self, program: Program, run: Run, again: bool) -> None:
+        """`again`: the step repeats until its side sleeps, so its totals go on from the last."""
+        self.state.clock[ITERATION] = run.iteration
+        self.take_parameters(program)
+        goes_on = again and not self.transport.rank
+        for name, slot, nothing, _ in self._aggregators:
+            self.state.floats[slot] = run.totals[name] if goes_on else nothing
+
+    def record(self, run: Run) -> bool:
         columns = self._numbers.T.tolist()
         run.updates = int(sum(columns[UPDATES_SLOT]))
         for name, slot, _, combine in self._aggregators:
             run.totals[name] = functools.reduce(combine, columns[slot])
+        for name in self._array_aggregators:
+            run.totals[name] = self.mail.total(name)
         return any(columns[EXPIRED_SLOT])
 
     @functools.cached_property

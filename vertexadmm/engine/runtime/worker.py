@@ -7,23 +7,27 @@ superstep, so all choose the same next step.
 
 import math
 import time
+import zlib
 from typing import Any
 
 import numpy as np
 
-from ...errors import ProgramError
+from ...arrays import Array
+from ...errors import ProgramError, WorkerError
 from ...fields import identity
+from ...native.machine_code import Call
 from ...native.parallel import thread_limit
 from ...program import Run
 from ...signals import Stop
 from .. import bitsets
-from ..layout import UPDATES_SLOT
+from ..layout import SEED, SOURCE_COUNT, SUPERSTEP, UPDATES_SLOT, parameter_value
 from ..placement.shard import Shard
 from ..steps import SIDES, Step
 from .batch import BatchSuperstep
 from .compiled_superstep import CompiledSuperstep
 from .job import Job, WorkerResult
 from .lanes import Lanes
+from .mail import total_of
 from .progress import Position
 from .python_superstep import PythonSuperstep
 from .rounds import NativeRounds
@@ -56,7 +60,7 @@ class Worker:
         lanes = Lanes(job.plan, job.threads or context.cores, job.chunk_work, sizes)
         with thread_limit(lanes.threads):
             self._state = state = State(
-                layout, job.plan, shard, lanes, job.uniform_values, undirected, max(job.sizes)
+                layout, job.plan, shard, lanes, job.uniform_values, undirected, job.sizes
             )
         self._supersteps: dict[Step, Superstep] = {
             step: CompiledSuperstep(step, plan, state, transport, cut)
@@ -68,12 +72,14 @@ class Worker:
         }
         self._steps = {step.owner: step for step in layout.steps if step not in layout.initial}
         self._visits_all = any(step.visits_all for step in layout.cycle)
-        self._awake_tests = [
-            job.plan.bind(bitsets.has_members, due)
-            for side in {step.side for step in layout.cycle}
-            for due in (state.awake[side], *state.waiting[side])
-        ]
-        self._rounds = self._native_rounds()
+        self._awake_tests = self._tests_for(layout.cycle)
+        self._rounds = self._native_rounds(layout.cycle) if layout.runs_unwatched else None
+        #: For each step with `until_asleep`: its own awake tests, and its native rounds.
+        self._repeats = {
+            step.owner: (self._tests_for([step]), self._native_rounds([step]))
+            for step in layout.steps
+            if step.until_asleep
+        }
         run = (TracedRun if job.traced else Run)(job.sizes)
         run.undirected = undirected
         buckets = [each.bucket for step, each in self._supersteps.items() if step.priority]
@@ -105,32 +111,55 @@ class Worker:
                 notes=run.notes,
                 trace=self._recorder.finish(),
             )
+        except WorkerError as error:
+            refusals = (superstep.mail.refusal() for superstep in self._supersteps.values())
+            raise next(filter(None, refusals), error) from error.__cause__
         finally:
-            self._state.lanes.close()
+            self._state.close()
 
-    def _native_rounds(self) -> NativeRounds | None:
-        if not self._layout.runs_unwatched or len(self._transport.outgoing) > 1:
+    def _tests_for(self, steps: list[Step]) -> list[Call]:
+        """Calls that tell whether a vertex is due to run on the sides of these steps."""
+        state = self._state
+        return [
+            state.plan.bind(bitsets.has_members, due)
+            for side in {step.side for step in steps}
+            for due in (state.awake[side], *state.waiting[side])
+        ]
+
+    def _native_rounds(self, steps: list[Step]) -> NativeRounds | None:
+        if len(self._transport.outgoing) > 1 or not all(step.compiled for step in steps):
             return None
-        steps: list[Any] = [self._supersteps[step].whole for step in self._layout.cycle]
-        return NativeRounds(self._state, steps, [] if self._visits_all else self._awake_tests)
+        calls: list[Any] = [self._supersteps[step].whole for step in steps]
+        never_ends = any(step.visits_all for step in steps)
+        return NativeRounds(self._state, calls, [] if never_ends else self._tests_for(steps))
 
     def _start(self) -> float:
         """Set the state up, or restore it, and return the deadline."""
-        job, run = self._job, self._position.run
+        job, run, clock = self._job, self._position.run, self._state.clock
+        for name, logged in self._layout.array_aggregators.items():
+            run.totals[name] = total_of(np.zeros((0, logged.width + 1)), logged)
         for name, how in self._layout.aggregators.items():
             run.totals[name] = identity(how, np.dtype(float))
         restored = self._checkpointer is not None and self._checkpointer.restore(self._position)
         self._start_helpers_if_due()
-        self._anyone()  # waits for the slowest to be ready
+        # This exchange also waits for the slowest to be ready.
+        run.source_count = int(self._from_all(self._own_sources()).sum())
+        clock[SOURCE_COUNT], clock[SEED] = run.source_count, job.seed
         self._tell({})
         deadline = time.monotonic() + job.time_limit
         if not (restored or job.continues):
             if job.has_sources:
                 self._state.wake_only_sources()
-            for initial in self._layout.initial:
+            for place, initial in enumerate(self._layout.initial):
+                clock[SUPERSTEP] = -1 - place
                 self._supersteps[initial](job.program, run, deadline)
         self._recorder.begin(self._position, self._state.floats)
         return deadline
+
+    def _own_sources(self) -> int:
+        state, side = self._state, self._layout.cycle[0].side
+        masks = [state.fields[f"is_source {side}"]] if self._job.has_sources else []
+        return int(np.count_nonzero([mask[: state.shard.sides[side].masters] for mask in masks]))
 
     def _start_helpers_if_due(self) -> None:
         if time.monotonic() >= self._helpers_due:
@@ -144,43 +173,47 @@ class Worker:
         while position.status is None:
             if run.iteration >= last_iteration or expired:
                 self._reach_limit(last_status if run.iteration >= last_iteration else "time_limit")
-            step = self._choose(run)
+            again = run.step in self._repeats and self._any_due(self._repeats[run.step][0])
+            step = run.limit or self._steps[run.step] if again and run.step else self._choose(run)
             if run._records:
                 self._publish(run)
             if isinstance(step, str):
                 return self._end(step)
             self._tell_progress(run)
-            if self._advance(step, deadline):
+            if self._advance(step, deadline, again):
                 expired, stops = self._heed_alarm(deadline)
                 if stops:
                     return
 
-    def _advance(self, step: Step, deadline: float) -> bool:
+    def _advance(self, step: Step, deadline: float, again: bool) -> bool:
         """Run a superstep, or many. Return whether a worker has a deadline or a signal to heed."""
         position, run, cycle = self._position, self._position.run, self._layout.cycle
         self._start_helpers_if_due()
         due = self._checkpointer.due if self._checkpointer else math.inf
         alarm = -math.inf if Stop.requested else min(deadline, due)
-        if self._rounds and run.iteration and not position.turn and time.monotonic() < alarm:
-            self._run_rounds(self._rounds)
+        self._state.clock[SUPERSTEP] = position.supersteps
+        rounds = self._repeats[step.owner][1] if again else self._rounds
+        if rounds and (again or (run.iteration and not position.turn)) and time.monotonic() < alarm:
+            self._run_rounds(rounds, [step] if again else cycle, again)
             return False
-        rang = self._supersteps[step](self._job.program, run, alarm)
+        rang = self._supersteps[step](self._job.program, run, alarm, again)
         run.step, position.visited[step.side] = step.owner, run.updates
         position.supersteps += 1
         position.vertex_updates += run.updates
         if step in cycle:
             place = position.turn if step is cycle[position.turn] else cycle.index(step)
             position.turn = (place + 1) % len(cycle)
-            run.iteration += position.turn == 0
+        run.iteration += step.until_asleep or (step in cycle and position.turn == 0)
         self._recorder.note()
         return rang
 
-    def _run_rounds(self, rounds: NativeRounds) -> None:
-        position, run, cycle = self._position, self._position.run, self._layout.cycle
-        self._state.iteration[0] = run.iteration
+    def _run_rounds(self, rounds: NativeRounds, cycle: list[Step], again: bool) -> None:
+        position, run = self._position, self._position.run
         for step in cycle:
-            self._supersteps[step].take_parameters(self._job.program)
+            self._supersteps[step].prepare(self._job.program, run, again)
         updates = rounds.run(math.ceil(min(self._job.last_iteration[0] - run.iteration, 2**31)))
+        if again:
+            self._supersteps[cycle[0]].record(run)
         last_of_side = {step.side: place for place, step in enumerate(cycle)}
         for side, place in last_of_side.items():
             position.visited[side] = int(updates[-1, place])
@@ -217,7 +250,7 @@ class Worker:
             self._tell(("record", self._position.records, run._records.pop(0)))
 
     def _tell_progress(self, run: Run) -> None:
-        is_whole = run.step is self._layout.cycle[-1].owner
+        is_whole = run.step is self._layout.cycle[-1].owner or run.step in self._repeats
         if is_whole and (time.monotonic() > self._next_progress or run.iteration == 1):
             self._next_progress = time.monotonic() + _PROGRESS_SECONDS
             awake = sum(self._position.visited) / max(sum(self._job.sizes), 1)
@@ -225,15 +258,33 @@ class Worker:
 
     def _anyone(self, *claims: bool) -> list[bool]:
         """Whether each claim is true on any worker."""
+        return [any(row) for row in self._from_all(*claims).T.tolist()]
+
+    def _from_all(self, *own: float) -> Array:
+        """These numbers of every worker, a row each."""
         numbers = np.zeros(self._layout.table_size)
-        numbers[: len(claims)] = claims
-        return [any(row) for row in self._transport.exchange(numbers).T[: len(claims)].tolist()]
+        numbers[: len(own)] = own
+        return self._transport.exchange(numbers)[:, : len(own)]
+
+    def _check_hook(self, run: Run) -> None:
+        """Workers whose hooks have drawn differently would give a mixture of answers, or hang."""
+        program, layout = self._job.program, self._layout
+        values = [parameter_value(program, s, n) for s in layout.steps for n in layout.parameters]
+        choice = repr((run._status, run._next, run._sides_to_wake)).encode()
+        content = b"".join(np.asarray(value).tobytes() for value in values if value is not None)
+        if len(np.unique(self._from_all(zlib.crc32(choice + content)))) > 1:
+            code = type(program).between.__code__
+            cause = "between decided differently on different workers; draw from run.random"
+            raise ProgramError(cause, code.co_filename, code.co_firstlineno)
 
     def _choose(self, run: Run) -> Step | str:
         """The next step, or the status that the run ends with."""
         state, turn = self._state, self._position.turn
-        run._next = None
+        run._next = run._generator = None
+        run._entropy = self._job.seed, self._position.supersteps
         self._job.program.between(run)
+        if self._job.checks_hook:
+            self._check_hook(run)
         while run._sides_to_wake:
             side = run._sides_to_wake.pop()
             for space in range(len(state.awake)) if side is None else [SIDES[side]]:
@@ -250,8 +301,9 @@ class Worker:
         return run.limit if turn == 0 and run.limit else self._layout.cycle[turn]
 
     def _any_awake(self) -> bool:
-        if self._visits_all:
-            return any(self._job.sizes)
+        return any(self._job.sizes) if self._visits_all else self._any_due(self._awake_tests)
+
+    def _any_due(self, tests: list[Call]) -> bool:
         floats = self._state.floats
-        floats[UPDATES_SLOT] = any(test() for test in self._awake_tests)
+        floats[UPDATES_SLOT] = any(test() for test in tests)
         return any(self._transport.exchange(floats)[:, UPDATES_SLOT].tolist())
