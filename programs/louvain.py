@@ -19,9 +19,26 @@ from vertexadmm import extend
 
 # A gathered edge is one integer: its community, and its share of the strength in this many bits.
 BITS = 32
-WHOLE = 2.0 ** (BITS - 1)
+SHARE_MASK, WHOLE = 2**BITS - 1, 2.0 ** (BITS - 1)
 # A sweep that gains less modularity than this is a level's last.
 LEAST_GAIN, MOST_SWEEPS = 1e-4, 32
+
+
+def summed_by_community(edges: Any) -> Any:
+    """In place, with the help of a hash table, which is quicker than sorting."""
+    size, count = 4, 0
+    while size < 2 * len(edges):
+        size *= 2
+    places = np.zeros(size, np.int32)  # counted from 1
+    for edge in edges:
+        slot = (edge >> BITS) * 0x9E3779B1 >> 16 & (size - 1)
+        while places[slot] and edges[places[slot] - 1] >> BITS != edge >> BITS:
+            slot = (slot + 1) & (size - 1)
+        if places[slot]:
+            edges[places[slot] - 1] += edge & SHARE_MASK
+        else:
+            edges[count], places[slot], count = edge, count + 1, count + 1
+    return edges[:count]
 
 
 class Fields(vx.Program):
@@ -57,7 +74,7 @@ class Move(Fields):
     """Join the best community, and disturb the neighbours that are not in it."""
 
     gathers = scatters = "all"
-    combine, scatters_if_true = "list", True
+    combine, sorts_list, scatters_if_true = "list", False, True
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
         share = self.weight[edge] / self.strength[v] * (other != v)
@@ -66,16 +83,15 @@ class Move(Fields):
     def apply(self, v: Any, edges: Any) -> Any:
         own, volume = self.community[v], self.volume[v]
         staying = -self.resolution * (self.volumes[own] - volume)
-        best, highest, share = own, -math.inf, 0
-        for k in range(len(edges)):  # sorted, so a community's edges are adjacent
-            community, share = edges[k] >> BITS, share + (edges[k] & (2**BITS - 1))
-            if k + 1 == len(edges) or edges[k + 1] >> BITS != community:
-                if community == own:
-                    staying += share / WHOLE
-                elif share / WHOLE > highest:
-                    score = share / WHOLE - self.resolution * self.volumes[community]
-                    best, highest = (community, score) if score > highest else (best, highest)
-                share = 0
+        best, highest = own, -math.inf
+        for entry in summed_by_community(edges):
+            community, share = entry >> BITS, (entry & SHARE_MASK) / WHOLE
+            if community == own:
+                staying += share
+            elif share > 0 and share >= highest:
+                score = share - self.resolution * self.volumes[community]
+                if score > highest or (score == highest and community < best):
+                    best, highest = community, score
         if highest > staying:
             self.community[v] = best
             self.volume_changes.add(own, -volume)

@@ -1,7 +1,7 @@
 """A minimum spanning forest, by Borůvka's method. Directions do not count.
 
 In each round every tree takes the lightest edge that leaves it, which at least halves the number of
-trees. Edge numbers break ties, so no cycle forms. A tree's root is its vertex of least number.
+trees. Edge numbers break ties, so no cycle forms. One vertex of each tree is its root.
 """
 
 import math
@@ -77,7 +77,7 @@ class Connect(Fields):
 
 class Merge(Fields):
     def apply(self, v: Any) -> None:
-        self.root[v] = min(self.root[v], self.new_root[v])
+        self.root[v] = self.new_root[v]
 
 
 class SpanningForest(Fields):

@@ -108,6 +108,8 @@ class Program:
     until_asleep: Any
     #: True skips scatter for a vertex whose apply has returned False or 0.
     scatters_if_true: Any
+    #: False leaves a gathered list in an order that depends on the workers, which is quicker.
+    sorts_list: Any
     #: Those of "sources" and "iterations" that would make the program's answer wrong.
     refuses: Any
 

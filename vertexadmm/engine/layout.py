@@ -1,5 +1,6 @@
 """Where a program's state lives, as both compiled code and the workers see it."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from ..fields import (
     identity,
     is_numeric_array,
 )
+from ..native.fingerprint import fingerprint
 from ..program import Program
 from .steps import EDGES, SIDES, Priority, Step, describe_step, initial_steps, members_of
 
@@ -180,10 +182,11 @@ class Layout:
         """The fields that a snapshot holds: all that the graph does not supply."""
         return tuple(name for name, place in self.places.items() if not place.is_given)
 
-    def ingredients(self) -> tuple[object, ...]:
-        """All that the compiled code of a step depends on, beside the step itself."""
+    @functools.cached_property
+    def digest(self) -> str:
+        """Of all that the compiled code of a step depends on, beside the step itself."""
         declared = (self.parameters, self.aggregators, self.logged)
-        return (self.slots, self.places, *declared, self.bipartite, self.draws)
+        return fingerprint(self.slots, self.places, *declared, self.bipartite, self.draws)
 
     def runs_often(self, step: Step) -> bool:
         """An extra step that visits all vertices is taken for a start or a check."""

@@ -14,6 +14,7 @@ _SETTINGS = (
     "priority",
     "until_asleep",
     "scatters_if_true",
+    "sorts_list",
     "refuses",
     *(name for name in vars(Program) if name[0] != "_" and name not in ("wake", "between")),
 )

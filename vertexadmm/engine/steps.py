@@ -51,6 +51,7 @@ class Step:
     priority: Priority | None = None
     until_asleep: bool = False
     scatters_if_true: bool = False
+    sorts_list: bool = True
 
     @property
     def makes_offers(self) -> bool:
@@ -80,7 +81,7 @@ class Step:
     def ingredients(self) -> tuple[object, ...]:
         """All that its compiled code depends on."""
         shape = (self.side, self.phases, self.gathers, self.scatters, self.combine, self.visits_all)
-        return (*shape, self.scatters_if_true, self.owner.empty, list(self.methods.items()))
+        return (*shape, self.scatters_if_true, self.sorts_list, self.owner.empty, list(self.methods.items()))
 
     def site(self, file: str, line: int) -> int:
         """A line of the step's files as 31 bits, which a message carries. 0 is any other line."""
@@ -139,6 +140,7 @@ def describe_step(owner: type[Program], bipartite: bool, compiled: bool) -> Step
         compiled=compiled and owner.compiled,
         until_asleep=getattr(owner, "until_asleep", None) is True,
         scatters_if_true=getattr(owner, "scatters_if_true", None) is True and "scatter" in phases,
+        sorts_list=getattr(owner, "sorts_list", None) is not False,
     )
     if step.until_asleep and step.visits_all:
         raise ProgramError(f"{name}: with visits_all no vertex sleeps, so until_asleep never ends")

@@ -122,6 +122,8 @@ def _run(
             keeps_state=keep_state,
             ids=[graph.ids(side_name(graph, space)) for space in named],
         )
+        if count == 1:  # no other process needs to work it out again
+            vars(job)["layout"] = layout
         shard = functools.partial(sharder.shard, numbered=series is not None)
         results = run_with_recovery(
             workers, Task(job, run_worker), shard, series, stopwatch, settings

@@ -49,6 +49,7 @@ def bindings_for(layout: Layout, typed: TypedStep) -> dict[str, Any]:
         **methods,
         "HAS_GATHER": "gather" in step.phases,
         "COLLECTS": "gather" in step.phases and step.combine == "list",
+        "SORTS": step.sorts_list,
         "UNROLLS": layout.runs_often(step),
         "is_scattering": jit((lambda o: o != 0) if step.scatters_if_true else lambda _: True),
         "signal": operation(types.none, [_INDEX, typed.results["scatter"]], signal),

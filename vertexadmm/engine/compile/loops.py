@@ -19,6 +19,7 @@ apply: Any = None
 scatter: Any = None
 HAS_GATHER = False
 COLLECTS = False
+SORTS = False
 # False for a step that runs too seldom to repay compiling a loop for each degree.
 UNROLLS = False
 # The phases of this pass, and the edges that it walks.
@@ -46,7 +47,7 @@ flattened: Any = None
 # Empties the signals that apply has read, and the bit map of `count_common`.
 clear_signals: Any = None
 clear_marks: Any = None
-# Whether a vertex with this outcome scatters.
+# Whether a left vertex with this outcome scatters. Other passes drop those that do not beforehand.
 is_scattering: Any = None
 # Wakes `other` if scatter returned true.
 signal: Any = None
@@ -176,7 +177,8 @@ def _apply(frame: Any, v: int, total: Any) -> None:
     if COLLECTS:
         # Sorted, a list does not depend on where the edges are.
         items = flattened(frame, total)
-        sort_rows(items, len(total), ITEM_WIDTH)
+        if SORTS:
+            sort_rows(items, len(total), ITEM_WIDTH)
         set_outcome(frame, v, apply(frame, v, as_list(frame, items, len(total))))
     elif HAS_GATHER:
         set_outcome(frame, v, apply(frame, v, total))
@@ -188,8 +190,6 @@ def _apply(frame: Any, v: int, total: Any) -> None:
 def _scatter(frame: Any, v: int, edges: Any, ahead: int) -> None:
     offsets, targets, in_offsets, sources, in_edges = edges
     outcome = get_outcome(frame, v)
-    if not is_scattering(outcome):
-        return
     begin_scatter(frame, v)
     if OUTWARD and len(offsets):
         for edge in range(offsets[v], offsets[v + 1]):

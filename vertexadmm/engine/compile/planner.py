@@ -70,7 +70,7 @@ def _step_recipe(layout: Layout, step: Step, arrangement: Arrangement) -> Recipe
     else:
         walks = zip(step.walks("gather", arrangement.undirected), arrangement.whole, strict=True)
         is_whole = "gather" in step.phases and all(whole for walked, whole in walks if walked)
-    ingredients = (layout.ingredients(), step.ingredients(), is_whole, layout.runs_often(step))
+    ingredients = (layout.digest, step.ingredients(), is_whole, layout.runs_often(step))
     build = functools.partial(_build, "build_step", layout, step, is_whole)
     return Recipe.of(ingredients, build, f"{step.owner.__name__}.{step.phases['apply']}", effort=6)
 
@@ -139,6 +139,8 @@ def _kernels(
         plain += [supersteps.copy_memory]
     if any(plan.wakes_neighbours for plan in plans.values()):
         plain += [waking.keep_firing, waking.choose_direction, waking.push, waking.pull]
+    for kind in (plan.outcome_type for step, plan in plans.items() if step.scatters_if_true):
+        yield (waking.keep_firing, "") if kind == "bool" else (waking.keep_nonzero, str(kind))
     has_lists = any(place.is_list for place in places.values())
     if has_lists or any(plan.uses_heap for plan in plans.values()):
         plain += [heap.release_heap]

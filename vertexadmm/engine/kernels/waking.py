@@ -4,7 +4,7 @@ Few firing vertices push along their own edges. Many are found sooner by the oth
 along the reversed edges and stop at the first hit (Beamer et al., 2012).
 """
 
-from ...native.kinds import Floats, Indices, Words
+from ...native.kinds import Floats, Indices, Numbers, Words
 from ...native.primitives import (
     count_bits,
     drop_lowest_bit,
@@ -30,6 +30,19 @@ def keep_firing(running: Words, outcomes: Words) -> None:
         for eighth in range(8):
             raised |= pack_flags(outcomes[unsigned(word * 8 + eighth)]) << (8 * eighth)
         running[unsigned(word)] &= raised
+        word = next_word(running, word + 1, words)
+
+
+def keep_nonzero(running: Words, outcomes: Numbers) -> None:
+    """The same for outcomes that are numbers."""
+    words = word_count(running)
+    word = next_word(running, 0, words)
+    while word < words:
+        bits, kept = running[unsigned(word)], 0
+        while bits:
+            bit, bits = lowest_bit(bits), drop_lowest_bit(bits)
+            kept |= (outcomes[unsigned(word * 64 + bit)] != 0) << bit
+        running[unsigned(word)] = kept
         word = next_word(running, word + 1, words)
 
 

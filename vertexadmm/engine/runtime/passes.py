@@ -103,8 +103,11 @@ class Passes:
         return stages
 
     def keep_firing(self) -> Call:
-        """A stage that drops the running vertices whose apply returned false."""
-        return self._state.plan.bind(waking.keep_firing, self._running, self.scratch[OUTCOME_SLOT])
+        """A stage that drops the running vertices whose apply returned false or 0."""
+        outcomes, kind = self.scratch[OUTCOME_SLOT], str(self._plan.outcome_type)
+        if kind == "bool":
+            return self._state.plan.bind(waking.keep_firing, self._running, outcomes)
+        return self._state.plan.bind(waking.keep_nonzero, self._running, outcomes.view(kind))
 
     def wake_neighbours(self) -> list[Call]:
         state, side, bind = self._state, self._step.other_side, self._state.plan.bind
