@@ -77,8 +77,8 @@ class Move(Fields):
     combine, sorts_list, scatters_if_true = "list", False, True
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
-        share = self.weight[edge] / self.strength[v] * (other != v)
-        return self.community[other] << BITS | int(share * WHOLE)
+        share = int(self.weight[edge] / self.strength[v] * WHOLE)
+        return self.community[other] << BITS | (0 if other == v else share)
 
     def apply(self, v: Any, edges: Any) -> Any:
         own, volume = self.community[v], self.volume[v]

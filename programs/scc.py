@@ -6,7 +6,7 @@ In each round:
 1. The pivots' labels spread forward, and then backward. A vertex keeps the least that arrives.
 2. A vertex with the same label both ways is in that pivot's component. The others are divided by
    their two labels.
-3. Vertices without an edge in, or without an edge out, are trimmed. Each is a component by itself.
+3. Vertices that no edge leads to are trimmed, one after another. Each is a component by itself.
 
 The first round has one pivot, of high degree, which finds any giant component. After that every
 vertex is a pivot with a random label, so that parts shrink quickly (Blelloch et al., 2016).
@@ -97,7 +97,7 @@ class Divide(Fields):
             self.wake(v)
 
 
-class CountEdgesIn(Fields):
+class CountEdges(Fields):
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
         return self.part[other] == self.part[v] and other != v
 
@@ -106,7 +106,7 @@ class CountEdgesIn(Fields):
         self.wake(v, count == 0)
 
 
-class TrimSources(Fields):
+class Trim(Fields):
     until_asleep = scatters_if_true = True
 
     def apply(self, v: Any) -> Any:
@@ -121,21 +121,6 @@ class TrimSources(Fields):
             self.edges_left.send(other, -1)
 
 
-class WakeRemaining(Fields):
-    visits_all = True
-
-    def apply(self, v: Any) -> None:
-        self.wake(v, self.part[v] >= 0)
-
-
-class CountEdgesOut(CountEdgesIn):
-    gathers = "out"
-
-
-class TrimSinks(TrimSources):
-    scatters = "in"
-
-
 class Name(Fields):
     """Look each component's name up. All vertices then sleep."""
 
@@ -146,10 +131,7 @@ class Name(Fields):
 class StrongComponents(Fields):
     """Each vertex's strongly connected `component`, named by the smallest id in it."""
 
-    steps = (
-        ChoosePivots, SearchForward, TurnRound, SearchBackward, Divide,
-        CountEdgesIn, TrimSources, WakeRemaining, CountEdgesOut, TrimSinks,
-    )  # fmt: skip
+    steps = (ChoosePivots, SearchForward, TurnRound, SearchBackward, Divide, CountEdges, Trim)
     extra_steps = (Name,)
     outputs = ("component",)
     refuses = ("sources", "iterations")

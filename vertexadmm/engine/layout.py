@@ -123,6 +123,8 @@ class Layout:
         self.has_several_steps = len(described) > 1
         has_hook = kind.between is not Program.between or "between" in vars(program)
         self.has_sources = sources
+        #: Whether the program may be a search, which sees each edge about once and does little.
+        self.may_be_brief = not any(s.visits_all or s.combine == "list" for s in described.values())
 
         declared = _declarations(kind, owners)
         self.fields = {n: d for n, d in declared.items() if isinstance(d, Field)}

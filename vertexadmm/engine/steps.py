@@ -209,8 +209,9 @@ def initial_steps(program: type[Program], steps: list[Step]) -> Iterator[Step]:
 
 
 def members_of(owner: type, kinds: tuple[type, ...]) -> dict[str, Any]:
-    members = {name: value for base in owner.__mro__[::-1] for name, value in vars(base).items()}
-    return {name: members[name] for name in sorted(members) if isinstance(members[name], kinds)}
+    members = {name: value for base in owner.__mro__[-2::-1] for name, value in vars(base).items()}
+    found = [name for name, value in members.items() if isinstance(value, kinds)]
+    return {name: members[name] for name in sorted(found)}
 
 
 def _reachable(owner: type, entries: Collection[str]) -> dict[str, FunctionType]:

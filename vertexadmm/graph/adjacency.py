@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..native.kernel import kernel
 from ..native.kinds import Indices
-from ..native.parallel import map_threads, over_items, thread_limit, threads_for
+from ..native.parallel import map_threads, over_items, over_lists, thread_limit, threads_for
 from ..native.primitives import prefetch, unsigned
 
 #: Lists end with this many spare items, so that a loop can prefetch without testing for the end.
@@ -63,6 +63,13 @@ def group_edges(
     return offsets, lists, rows
 
 
+def edge_rows(offsets: Array, targets: Array, rows: Array) -> tuple[Array, Array]:
+    """The reverse of `group_edges`: the source and the target of each row of the edge list."""
+    ends = np.empty((2, len(rows)), np.int32)
+    over_lists(_fill_rows, offsets, targets, rows, *ends)
+    return ends[0], ends[1]
+
+
 def count_ends(ends: Array, size: int) -> Array:
     """How often each vertex occurs."""
     counts = np.zeros(size, np.int32)
@@ -92,6 +99,16 @@ def reversed_lists(
     sources = np.empty(offsets[-1], np.int32)
     over_items(_list_sources, len(offsets) - 1, offsets, sources)
     return group_edges([(targets[: len(sources)], sources)], size, with_edges)
+
+
+@kernel
+def _fill_rows(
+    start: int, stop: int, offsets: Array, lists: Array, rows: Array, sources: Array, targets: Array
+) -> None:
+    for v in range(start, stop):
+        for edge in range(offsets[v], offsets[v + 1]):
+            row = unsigned(rows[unsigned(edge)])
+            sources[row], targets[row] = v, lists[unsigned(edge)]
 
 
 @kernel

@@ -12,7 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..limits import INDEX_LIMIT, check_size
 from . import operations
-from .adjacency import count_ends, group_edges
+from .adjacency import count_ends, edge_rows, group_edges
 from .checksums import checksum, is_symmetric
 from .locality import Locality, find_locality
 from .operations import Merges
@@ -276,12 +276,10 @@ class Graph:
 
     def edge_ends(self) -> tuple[Array, Array]:
         """The source and target numbers of the edge list, whose rows `edge_data` follows."""
-        stored = np.repeat(np.arange(self.sizes[0], dtype=np.int32), np.diff(self.offsets))
-        if self._input_order is None:
-            return stored, self.targets.copy()
-        sources, targets = np.empty_like(stored), np.empty_like(stored)
-        sources[self._input_order], targets[self._input_order] = stored, self.targets
-        return sources, targets
+        if self._input_order is not None:
+            return edge_rows(self.offsets, self.targets, self._input_order)
+        sources = np.repeat(np.arange(self.sizes[0], dtype=np.int32), np.diff(self.offsets))
+        return sources, self.targets.copy()
 
     def as_general(self) -> "Graph":
         """A bipartite graph as an undirected one, left vertices first. Any other as it is.

@@ -29,8 +29,9 @@ class EdgeList(NamedTuple):
     vertex_data: dict[str, Array]
 
     def rows(self, chosen: Array) -> "EdgeList":
-        data = {name: column[chosen] for name, column in self.data.items()}
-        return self._replace(sources=self.sources[chosen], targets=self.targets[chosen], data=data)
+        kept = np.flatnonzero(chosen)  # quicker than a mask, whose branches are mispredicted
+        data = {name: column[kept] for name, column in self.data.items()}
+        return self._replace(sources=self.sources[kept], targets=self.targets[kept], data=data)
 
 
 def edge_list(graph: "Graph") -> EdgeList:
@@ -79,7 +80,9 @@ def simplify(graph: "Graph", merge: Merges, keep_loops: bool) -> EdgeList:
     order = sort_by_key(targets, graph.sizes[-1])[0]
     order = take(order, sort_by_key(take(sources, order), graph.sizes[0])[0])
     sources, targets = take(sources, order), take(targets, order)
-    starts = np.flatnonzero(np.diff(sources, prepend=-1) | np.diff(targets, prepend=-1))
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (sources[1:] != sources[:-1]) | (targets[1:] != targets[:-1])
+    starts = np.flatnonzero(is_first)
     data = _merged(edges.data, order, starts, merge)
     return edges._replace(sources=sources[starts], targets=targets[starts], data=data)
 
@@ -173,10 +176,10 @@ def _merged(
     for how in named.values() if isinstance(merge, Mapping) else [merge]:
         if how not in (*_UFUNCS, "first"):
             raise InputError(f"merge by 'sum', 'min', 'max', 'mean' or 'first', not {how!r}")
-    merged, lengths = {}, np.diff(starts, append=len(order))
+    merged = {}
     for name, column in columns.items():
-        values, how = column[order], named.get(name, "sum")
+        values, how = take(column, order), named.get(name, "sum")
         merged[name] = values[starts] if how == "first" else _UFUNCS[how].reduceat(values, starts)
         if how == "mean":
-            merged[name] = (merged[name].T / lengths).T
+            merged[name] = (merged[name].T / np.diff(starts, append=len(order))).T
     return merged

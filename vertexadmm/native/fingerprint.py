@@ -1,5 +1,6 @@
 """A digest of everything that decides what a function compiles to."""
 
+import functools
 import hashlib
 import os
 import re
@@ -37,12 +38,7 @@ def _describe(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Itera
             seen[value, names] = len(seen)
             yield from _describe(_ingredients(value, names), names, seen)
     elif isinstance(value, CodeType):
-        shape = (value.co_argcount, value.co_kwonlyargcount, value.co_varnames, value.co_freevars)
-        body = (value.co_code, value.co_names, value.co_consts, value.co_exceptiontable)
-        # Compiled code holds the place of each line that can raise.
-        is_ours = value.co_filename.startswith(_PACKAGE)
-        place = () if is_ours else (value.co_filename, [line for *_, line in value.co_lines()])
-        yield from _describe((shape, body, place), names, seen)
+        yield _describe_code(value, id(value))
     elif isinstance(value, tuple | list):
         yield f"{len(value)} items {getattr(value, '_fields', '')}"
         for item in value:
@@ -63,6 +59,17 @@ def _describe(value: Any, names: tuple[str, ...], seen: dict[Any, int]) -> Itera
     else:
         # An address would miss the cache in every process, and such an object never compiles.
         yield re.sub(" at 0x[0-9a-f]+>", ">", repr(value))
+
+
+@functools.lru_cache(1024)
+def _describe_code(code: CodeType, identity: int) -> str:
+    """Code objects of different files can be equal, so the cache goes by their `identity` too."""
+    shape = (code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars)
+    body = (code.co_code, code.co_names, code.co_consts, code.co_exceptiontable)
+    # Compiled code holds the place of each line that can raise.
+    is_ours = code.co_filename.startswith(_PACKAGE)
+    place = () if is_ours else (code.co_filename, [line for *_, line in code.co_lines()])
+    return "\0".join(_describe((shape, body, place), (), {}))
 
 
 def _ingredients(value: Any, names: tuple[str, ...]) -> list[object]:

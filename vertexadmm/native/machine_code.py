@@ -50,8 +50,12 @@ class Call:
         self._block = (ctypes.c_int64 * len(words))(*words)
         #: With this, another kernel can make the call.
         self.address = ctypes.addressof(self._block)
+
+    @functools.cached_property
+    def _pointers(self) -> tuple[ctypes.c_void_p, ...]:
+        """Made on demand, since most calls are made only by other kernels."""
         places = (0, EXCEPTION_WORD, ARGUMENTS_WORD)
-        self._pointers = tuple(ctypes.c_void_p(self.address + 8 * word) for word in places)
+        return tuple(ctypes.c_void_p(self.address + 8 * word) for word in places)
 
     def __call__(self) -> int:
         if self._function(*self._pointers):

@@ -103,7 +103,7 @@ class RunRequest:
         """Compile, unless `plans` remembers the code. First values go with the shards instead."""
         layout, settings, workers = self.layout, self._settings, len(shared_counts)
         threads = settings.get("threads") and int(settings["threads"])
-        may_be_brief = not (threads or layout.bipartite or any(s.visits_all for s in layout.cycle))
+        may_be_brief = layout.may_be_brief and not (threads or layout.bipartite)
         least = _CHUNKS_FOR_THREADS * (_BRIEF_FACTOR if may_be_brief else 1)
         is_large = (edges + sum(sizes)) // workers >= least * _CHUNK_WORK
         # Another rank may have more cores than this one.

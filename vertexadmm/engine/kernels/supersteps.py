@@ -57,15 +57,15 @@ def copy_memory(chunk: int, chunks: int, destination: int, source: int, length: 
 
 
 def repeat(
-    steps: Words, awake_tests: Words, numbers: Floats, clock: Words, budget: int, log: Words
+    steps: Words, awake_tests: Words, numbers: Floats, clock: Words, limits: Words, log: Words
 ) -> int:
-    """Run rounds of the steps until all vertices sleep, `log` is full or the budget is spent.
+    """Run rounds of the steps until all vertices sleep, or one of the `limits` is reached.
 
-    Each superstep logs its number of updates, which also count against the budget.
+    Those are a budget of updates, and a number of rounds. Each superstep logs its updates.
     Return the number of rounds.
     """
-    logged = 0
-    while logged < len(log) and budget > 0:
+    logged, budget = 0, limits[0]
+    while logged < limits[1] * len(steps) and budget > 0:
         for step in steps:
             call(step)
             clock[SUPERSTEP] += 1

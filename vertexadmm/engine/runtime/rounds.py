@@ -20,18 +20,20 @@ class NativeRounds:
     """`steps` run one whole superstep each, and `awake_tests` tell whether any vertex is awake."""
 
     def __init__(self, state: State, steps: Sequence[Call], awake_tests: Sequence[Call]) -> None:
-        self._state, self._calls = state, (steps, awake_tests)
+        self._calls = steps, awake_tests
         self._addresses = addresses_of(steps), addresses_of(awake_tests)
         self._log = np.empty((_MOST_ROUNDS, len(steps)), np.int64)
         # What a vertex costs is unknown, so the budget of updates is found by trial.
         self._budget = _FIRST_BUDGET
+        self._limits = np.zeros(2, np.int64)
+        numbers = (state.floats, state.clock, self._limits, self._log.ravel())
+        self._repeat = state.plan.bind(supersteps.repeat, *self._addresses, *numbers)
 
     def run(self, most: float) -> Array:
         """Run at least one round of the steps. Return each superstep's updates, a row a round."""
-        state, log = self._state, self._log[: int(min(most, _MOST_ROUNDS))]
-        numbers = (state.floats, state.clock, self._budget)
+        self._limits[:] = self._budget, min(most, _MOST_ROUNDS)
         started = perf_counter()
-        rounds = state.plan.bind(supersteps.repeat, *self._addresses, *numbers, log.ravel())()
+        rounds = self._repeat()
         affordable = self._budget * _SECONDS / (perf_counter() - started + 1e-9)
         self._budget = int(min(max(affordable, 1), 4 * self._budget, 1 << 40))
-        return log[:rounds]
+        return self._log[:rounds]

@@ -69,7 +69,7 @@ class Superstep:
         self.prepare(program, run, again)
         self.state.floats[EXPIRED_SLOT] = time.monotonic() > deadline
         self.whole()
-        return self.record(run)
+        return self.record_totals(run)
 
     def prepare(self, program: Program, run: Run, again: bool) -> None:
         """`again`: the step repeats until its side sleeps, so its totals go on from the last."""
@@ -79,7 +79,7 @@ class Superstep:
         for name, slot, nothing, _ in self._aggregators:
             self.state.floats[slot] = run.totals[name] if goes_on else nothing
 
-    def record(self, run: Run) -> bool:
+    def record_totals(self, run: Run) -> bool:
         columns = self._numbers.T.tolist()
         run.updates = int(sum(columns[UPDATES_SLOT]))
         for name, slot, _, combine in self._aggregators:

@@ -38,7 +38,7 @@ from .transport import WorkerContext
 
 _PROGRESS_SECONDS = 0.1
 # Helper threads change no result, and a short run would lose by starting them. So they start after
-# this long, unless the program sweeps all vertices or the shard has this many chunks of work.
+# this long, unless the program cannot be brief or the shard has this many chunks of work.
 _SECONDS_FOR_HELPERS, _CHUNKS_FOR_HELPERS = 0.015, 512
 
 
@@ -87,7 +87,7 @@ class Worker:
         self._next_progress = -math.inf
         is_large = sum(sizes) + shard.offsets[-1] > _CHUNKS_FOR_HELPERS * job.chunk_work
         self._helpers_due = time.monotonic() + (
-            0 if is_large or self._visits_all else _SECONDS_FOR_HELPERS
+            _SECONDS_FOR_HELPERS if layout.may_be_brief and not is_large else 0
         )
         self._checkpointer = (
             job.checkpointer(job.program, state, context) if job.checkpointer else None
@@ -174,7 +174,7 @@ class Worker:
             if run.iteration >= last_iteration or expired:
                 self._reach_limit(last_status if run.iteration >= last_iteration else "time_limit")
             again = run.step in self._repeats and self._any_due(self._repeats[run.step][0])
-            step = run.limit or self._steps[run.step] if again and run.step else self._choose(run)
+            step = (run.limit or self._steps[run.step]) if again and run.step else self._choose(run)
             if run._records:
                 self._publish(run)
             if isinstance(step, str):
@@ -192,17 +192,22 @@ class Worker:
         due = self._checkpointer.due if self._checkpointer else math.inf
         alarm = -math.inf if Stop.requested else min(deadline, due)
         self._state.clock[SUPERSTEP] = position.supersteps
-        rounds = self._repeats[step.owner][1] if again else self._rounds
-        if rounds and (again or (run.iteration and not position.turn)) and time.monotonic() < alarm:
-            self._run_rounds(rounds, [step] if again else cycle, again)
+        is_quiet = time.monotonic() < alarm
+        if self._rounds and run.iteration and not position.turn and is_quiet:
+            self._run_rounds(self._rounds, cycle, again)
+            return False
+        if step in cycle:
+            place = position.turn if step is cycle[position.turn] else cycle.index(step)
+            position.turn = (place + 1) % len(cycle)
+        rounds = self._repeats[step.owner][1] if step.until_asleep else None
+        if rounds and is_quiet and not run.limit:
+            self._run_rounds(rounds, [step], again)
+            self._supersteps[step].record_totals(run)
             return False
         rang = self._supersteps[step](self._job.program, run, alarm, again)
         run.step, position.visited[step.side] = step.owner, run.updates
         position.supersteps += 1
         position.vertex_updates += run.updates
-        if step in cycle:
-            place = position.turn if step is cycle[position.turn] else cycle.index(step)
-            position.turn = (place + 1) % len(cycle)
         run.iteration += step.until_asleep or (step in cycle and position.turn == 0)
         self._recorder.note()
         return rang
@@ -212,8 +217,6 @@ class Worker:
         for step in cycle:
             self._supersteps[step].prepare(self._job.program, run, again)
         updates = rounds.run(math.ceil(min(self._job.last_iteration[0] - run.iteration, 2**31)))
-        if again:
-            self._supersteps[cycle[0]].record(run)
         last_of_side = {step.side: place for place, step in enumerate(cycle)}
         for side, place in last_of_side.items():
             position.visited[side] = int(updates[-1, place])
