@@ -25,6 +25,7 @@ BENCHMARKS = {
     "admm-hinge": "admm.py hinge",
     "admm-logistic": "admm.py logistic",
     "graphs": "graphs.py",
+    "graphs-more": "graphs.py --more",
     "reading": "reading.py",
     "first-run": "first_run.py",
     "partitioners": "partitioners.py speed circuits voter",

@@ -2,6 +2,7 @@
 
 python bench/graphs.py                    graphs of 4 to 8 million edges
 python bench/graphs.py --only grid:bfs    one case; a graph or an algorithm alone also selects
+python bench/graphs.py --more             seven more algorithms, beside igraph and NetworKit
 python bench/graphs.py --quick            one graph of 20,000 edges, once
 
 "First" is from edge arrays to the answer, and "second" is the same call again.
@@ -17,6 +18,7 @@ from typing import Any
 import networkit
 import numpy as np
 import scipy.sparse
+from common import algorithm_race
 from common import graph_peers as peers
 from common.graph_peers import Edges
 from common.measure import SHARED, options_parser, shared_path
@@ -35,6 +37,11 @@ def small_graph() -> Edges:
     pairs = np.unique(np.sort(random.integers(count, size=(20_000, 2))), axis=0)
     sources, targets = pairs[pairs[:, 0] != pairs[:, 1]].T
     return Edges(sources, targets, random.integers(1, 256, len(sources)) * 1.0, count, 0)
+
+
+def public_graphs() -> dict[str, Any]:
+    generate = runpy.run_path(str(shared_path("workloads/graphs.py")))["edges"]
+    return {name: lambda name=name: Edges(*generate(name)) for name in _CASES}
 
 
 def contenders(algorithm: str) -> dict[str, Callable[[Edges], Any]]:
@@ -169,16 +176,23 @@ def main() -> None:
     parser = options_parser(__doc__)
     parser.add_argument("--only", nargs="+", default=[], metavar="CASE")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--more", action="store_true")
     options = parser.parse_args()
     networkit.setNumberOfThreads(usable_cores())
+    if options.more:
+        graphs = {"small": small_graph} if options.quick else public_graphs()
+        algorithm_race.compare(
+            graphs, small_graph(), options.only, 1 if options.quick else options.repeats
+        )
+        if not options.only:
+            algorithm_race.scaling(400 if options.quick else 40_000)
+        return
     if options.quick:
         compare({"small": small_graph}, [("small", name) for name in _CASES["grid"]], 1)
     else:
-        generate = runpy.run_path(str(shared_path("workloads/graphs.py")))["edges"]
-        graphs: Any = {name: lambda name=name: Edges(*generate(name)) for name in _CASES}
         cases = [(graph, algorithm) for graph, listed in _CASES.items() for algorithm in listed]
         cases = [c for c in cases if not options.only or {*c, ":".join(c)} & {*options.only}]
-        compare(graphs, cases, options.repeats)
+        compare(public_graphs(), cases, options.repeats)
     if not options.only:
         propagate(2000 if options.quick else 200_000, 5)
         search_path(2000 if options.quick else 200_000)

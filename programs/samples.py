@@ -64,9 +64,11 @@ mpc.gencost = [2 0 0 3 0.01 10 0; 2 0 0 3 0.02 20 0];
 
 
 def graphs(folder: Path, program: str | None = None) -> Commands:
-    """The six graph programs, or else a user's file."""
+    """The graph programs, or else a user's file."""
     edges = _write_graph(folder)
     programs: list[list[object]] = [[name] for name in ("pagerank", "wcc", "cdlp", "lcc")]
+    programs += [[name] for name in ("triangles", "kcore", "scc", "louvain", "mst")]
+    programs += [["betweenness", "--samples=1"], ["pagerank", "--weighted", "--source=0"]]
     programs += [["bfs", "--source=0"], ["sssp", "--source=0"]]
     if program:
         programs = [[program, "--iterations=0", *source] for source in ([], ["--source=0"])]

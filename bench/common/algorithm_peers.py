@@ -40,7 +40,9 @@ class Ours:
         self.graph, self.run = graph, functools.partial(vx.run, graph=graph)
 
     def personalised(self) -> Any:
-        return self.run(programs.WeightedPageRank(tolerance=1e-8), sources=[self.edges.start])["rank"]
+        return self.run(programs.WeightedPageRank(tolerance=1e-8), sources=[self.edges.start])[
+            "rank"
+        ]
 
     def triangles(self) -> Any:
         return self.run(programs.Triangles())["triangles"]
@@ -68,7 +70,9 @@ class Igraph:
         self.edges, self.weights = edges, edges.weights.tolist()
 
     def personalised(self) -> Any:
-        return self.graph.personalized_pagerank(reset_vertices=self.edges.start, weights=self.weights)
+        return self.graph.personalized_pagerank(
+            reset_vertices=self.edges.start, weights=self.weights
+        )
 
     def triangles(self) -> Any:
         return _triangles(self.graph.transitivity_local_undirected(mode="zero"), self.degrees)
@@ -99,9 +103,13 @@ class NetworKit:
 
     def __init__(self, edges: Edges, algorithm: str) -> None:
         is_scc, is_weighted = algorithm == "scc", algorithm in ("louvain", "mst")
-        ends = tuple(column.astype(np.uint64) for column in (directed(edges) if is_scc else edges[:2]))
+        ends = tuple(
+            column.astype(np.uint64) for column in (directed(edges) if is_scc else edges[:2])
+        )
         given = (edges.weights, ends) if is_weighted else ends
-        self.graph = networkit.GraphFromCoo(given, edges.count, weighted=is_weighted, directed=is_scc)
+        self.graph = networkit.GraphFromCoo(
+            given, edges.count, weighted=is_weighted, directed=is_scc
+        )
         self.degrees = np.bincount(np.r_[edges[:2]], minlength=edges.count)
 
     def triangles(self) -> Any:

@@ -81,7 +81,13 @@ class Step:
     def ingredients(self) -> tuple[object, ...]:
         """All that its compiled code depends on."""
         shape = (self.side, self.phases, self.gathers, self.scatters, self.combine, self.visits_all)
-        return (*shape, self.scatters_if_true, self.sorts_list, self.owner.empty, list(self.methods.items()))
+        return (
+            *shape,
+            self.scatters_if_true,
+            self.sorts_list,
+            self.owner.empty,
+            list(self.methods.items()),
+        )
 
     def site(self, file: str, line: int) -> int:
         """A line of the step's files as 31 bits, which a message carries. 0 is any other line."""

@@ -54,7 +54,11 @@ class CompiledSuperstep(Superstep):
             stages += [passes.over_vertices("apply")]
         news = self._to_mirrors("news")
         stages += [*self._boxes_to_mirrors(), *news]
-        if (step.makes_offers or step.scatters_if_true) and plan.outcome_type and "left" not in plan.code:
+        if (
+            (step.makes_offers or step.scatters_if_true)
+            and plan.outcome_type
+            and "left" not in plan.code
+        ):
             stages += [passes.keep_firing()]
         if "scatter" in plan.code:
             walks = [step.walks("scatter", state.undirected)]
