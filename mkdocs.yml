@@ -52,7 +52,7 @@ nav:
       - Learning and evaluation: psl-learning.md
       - From Python: psl-python.md
       - psl-moving.md
-  - Graph algorithms: [programs.md, graphs.md, partitioners.md]
+  - Graphs: [algorithms.md, programs.md, coming-from.md, graphs.md, partitioners.md]
   - Optimisation:
       [admm.md, multiblock.md, bipartize.md, lp.md, flow.md, dcopf.md, consensus.md, average.md, tree.md]
   - Large runs: [cluster.md, checkpoints.md, report.md, stored-files.md]

@@ -1,6 +1,7 @@
 """The command lines of the graph programs."""
 
 import functools
+import logging
 from typing import Any
 
 import click
@@ -27,16 +28,26 @@ from . import louvain as find_communities
 _ITERATIONS = "Run exactly N iterations."
 
 
-def _run(invocation: Invocation, program: Any, **options: Any) -> Outcome:
-    """For a program that has an exact answer."""
+def _refuse_unused(invocation: Invocation, options: dict[str, Any], *, weights: bool) -> None:
+    """For a program that has no tolerance, and perhaps no use for `weights`."""
+    if unused := _unused(invocation, options, weights):
+        raise InputError(unused)
+
+
+def _warn_of_unused(invocation: Invocation, options: dict[str, Any], *, weights: bool) -> None:
+    """The same for the Graphalytics commands, which scripts may already call with such options."""
+    if unused := _unused(invocation, options, weights):
+        logging.getLogger("vertexadmm").warning("%s", unused)
+
+
+def _unused(invocation: Invocation, options: dict[str, Any], weights: bool) -> str | None:
     if invocation.tol is not None:
-        raise InputError("this program takes no --tol")
-    return run_on_graph(invocation, program, **options)
+        return "this program takes no --tol"
+    return None if weights or not _names_weights(options) else "this program uses no weights"
 
 
-def _refuse_weights(options: dict[str, Any], cause: str = "this program uses no weights") -> None:
-    if (column := options["reading"]["weight"]) not in (None, "none"):
-        raise InputError(f"--weight {column} would have no effect: {cause}")
+def _names_weights(options: dict[str, Any]) -> bool:
+    return options["reading"]["weight"] not in (None, "none")
 
 
 @graph_command
@@ -53,8 +64,7 @@ def pagerank(invocation: Invocation, damping: float, weighted: bool, **options: 
     """
     if not 0 <= damping < 1:
         raise InputError(f"--damping must be at least 0 and below 1, not {damping}")
-    if not weighted:
-        _refuse_weights(options, "add --weighted")
+    weighted |= _names_weights(options)
     program = (WeightedPageRank if weighted else PageRank)(damping=damping)
     if invocation.tol is not None or options["iterations"] is not None:
         program.tolerance = invocation.tol or 0.0
@@ -71,7 +81,8 @@ def bfs(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run bfs links.txt --source 30
     """
-    return _run(invocation, BreadthFirstSearch(), **options)
+    _warn_of_unused(invocation, options, weights=False)
+    return run_on_graph(invocation, BreadthFirstSearch(), **options)
 
 
 @graph_command
@@ -84,7 +95,8 @@ def sssp(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run sssp roads.gr --source 1 --out distances.txt
     """
-    return _run(invocation, ShortestPaths(), nonnegative=True, **options)
+    _warn_of_unused(invocation, options, weights=True)
+    return run_on_graph(invocation, ShortestPaths(), nonnegative=True, **options)
 
 
 @graph_command
@@ -95,7 +107,8 @@ def wcc(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run wcc links.csv --out components.parquet
     """
-    return _run(invocation, Components(), **options)
+    _warn_of_unused(invocation, options, weights=False)
+    return run_on_graph(invocation, Components(), **options)
 
 
 @graph_command
@@ -114,7 +127,8 @@ def cdlp(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run cdlp friends.txt --undirected --iterations 5
     """
-    return _run(invocation, LabelPropagation(), **options)
+    _warn_of_unused(invocation, options, weights=False)
+    return run_on_graph(invocation, LabelPropagation(), **options)
 
 
 @graph_command
@@ -125,7 +139,8 @@ def lcc(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run lcc friends.txt --undirected
     """
-    return _run(invocation, Clustering(), **options)
+    _warn_of_unused(invocation, options, weights=False)
+    return run_on_graph(invocation, Clustering(), **options)
 
 
 @graph_command
@@ -136,8 +151,8 @@ def triangles(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run triangles friends.txt
     """
-    _refuse_weights(options)
-    return _run(invocation, Triangles(), **options)
+    _refuse_unused(invocation, options, weights=False)
+    return run_on_graph(invocation, Triangles(), **options)
 
 
 @graph_command
@@ -148,8 +163,8 @@ def kcore(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run kcore friends.txt --undirected
     """
-    _refuse_weights(options)
-    return _run(invocation, CoreNumbers(), **options)
+    _refuse_unused(invocation, options, weights=False)
+    return run_on_graph(invocation, CoreNumbers(), **options)
 
 
 @graph_command
@@ -160,8 +175,8 @@ def scc(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run scc links.txt --out components.csv
     """
-    _refuse_weights(options)
-    return _run(invocation, StrongComponents(), **options)
+    _refuse_unused(invocation, options, weights=False)
+    return run_on_graph(invocation, StrongComponents(), **options)
 
 
 @graph_command
@@ -175,10 +190,10 @@ def betweenness(invocation: Invocation, samples: int | None, **options: Any) -> 
     Example:
       vertexadmm run betweenness friends.txt --undirected --samples 200 --seed 1
     """
-    _refuse_weights(options)
+    _refuse_unused(invocation, options, weights=False)
     if options["seed"] is not None and not samples:
         raise InputError("--seed needs --samples")
-    return _run(invocation, Betweenness(samples=samples or 0), **options)
+    return run_on_graph(invocation, Betweenness(samples=samples or 0), **options)
 
 
 @graph_command
@@ -193,8 +208,9 @@ def louvain(invocation: Invocation, resolution: float, **options: Any) -> Outcom
     Example:
       vertexadmm run louvain friends.txt --out communities.csv
     """
+    _refuse_unused(invocation, options, weights=True)
     find = functools.partial(find_communities, resolution=resolution)
-    return _run(invocation, find, nonnegative=True, **options)
+    return run_on_graph(invocation, find, nonnegative=True, **options)
 
 
 @graph_command
@@ -205,7 +221,8 @@ def mst(invocation: Invocation, **options: Any) -> Outcome:
     Example:
       vertexadmm run mst roads.gr --out forest.csv
     """
-    return _run(invocation, SpanningForest(), rows=_forest_edges, **options)
+    _refuse_unused(invocation, options, weights=True)
+    return run_on_graph(invocation, SpanningForest(), rows=_forest_edges, **options)
 
 
 def _forest_edges(edges: Any) -> Any:

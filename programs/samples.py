@@ -67,15 +67,18 @@ def graphs(folder: Path, program: str | None = None) -> Commands:
     """The graph programs, or else a user's file."""
     edges = _write_graph(folder)
     programs: list[list[object]] = [[name] for name in ("pagerank", "wcc", "cdlp", "lcc")]
-    programs += [[name] for name in ("triangles", "kcore", "scc", "louvain", "mst")]
-    programs += [["betweenness", "--samples=1"], ["pagerank", "--weighted", "--source=0"]]
     programs += [["bfs", "--source=0"], ["sssp", "--source=0"]]
     if program:
-        programs = [[program, "--iterations=0", *source] for source in ([], ["--source=0"])]
+        programs = [[program, "--max-iter=0", *source] for source in ([], ["--source=0"])]
     for words, arrangement, way in itertools.product(
         programs, _ARRANGEMENTS, ([], ["--undirected"])
     ):
         yield ["run", words[0], edges, *words[1:], *arrangement, *way]
+    # To keep an installation short, these are compiled only for one worker.
+    more = ("triangles", "kcore", "scc", "louvain", "mst", "betweenness --samples=1")
+    for line, way in itertools.product((*more, "pagerank --weighted"), ([], ["--undirected"])):
+        if not program:
+            yield ["run", *line.split(), edges, *_ARRANGEMENTS[0], *way]
     # These are stored in breadth-first order, and their ids are numbered in other ways.
     _write_files(folder)
     for words, name in itertools.product(programs, ("named.csv", "wide.txt", "gaps.txt")):

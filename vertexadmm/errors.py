@@ -34,6 +34,10 @@ class ProgramError(InputError):
     """
 
 
+class RefusedSetting(ProgramError):
+    """A setting that the program could not honour."""
+
+
 class WorkerError(RuntimeError):
     """A worker died, or the program raised an exception on it."""
 

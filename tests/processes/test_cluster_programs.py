@@ -25,6 +25,9 @@ ENDATA
 """
 RUNS = {
     "pagerank": "pagerank friends.csv",
+    "louvain": "louvain friends.csv --seed 1",
+    "mst": "mst friends.csv",
+    "walks": "random_walks.py friends.csv --undirected --seed 1",
     "psl": "psl book_club/model.json",
     "learning": "psl spam_filter/model.yaml --learn --infer --eval discrete",
     "average": "average sensors/links.csv --values sensors/readings.csv",
@@ -46,16 +49,16 @@ def supersteps(monkeypatch):
     """Counts them, and sends Ctrl-C when the count reaches `supersteps.interrupt_at`."""
     advance = Worker._advance
 
-    def counted(worker, step, alarm):
+    def counted(worker, step, alarm, again):
         counted.count += 1
         if counted.count == counted.interrupt_at:
             signal.raise_signal(signal.SIGINT)
             alarm = float("-inf")
-        return advance(worker, step, alarm)
+        return advance(worker, step, alarm, again)
 
     counted.count, counted.interrupt_at = 0, None
     monkeypatch.setattr(Worker, "_advance", counted)
-    monkeypatch.setattr(Worker, "_native_rounds", lambda worker: None)
+    monkeypatch.setattr(Worker, "_native_rounds", lambda worker, steps: None)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield counted
     signal.signal(signal.SIGINT, handler)
@@ -104,6 +107,14 @@ def test_three_ranks_agree_with_one_worker(name):
     assert (spread["status"], spread["workers"]) == (alone["status"], 3)
     assert spread["iterations"] == pytest.approx(alone["iterations"], rel=0.2)
     assert spread["objective"] == pytest.approx(alone["objective"], rel=1e-4, abs=1e-9)
+
+
+@pytest.mark.slow
+@needs_mpi
+@pytest.mark.parametrize("name", ["louvain", "mst", "walks"])
+def test_messages_keys_and_random_numbers_are_the_same_on_three_ranks(name):
+    words = ["run", *RUNS[name].split()]
+    assert launch(*words, ranks=3).stdout == command(*words) != ""
 
 
 @pytest.mark.slow

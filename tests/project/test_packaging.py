@@ -97,7 +97,7 @@ def test_the_wheel_holds_every_module_and_runs_the_main_job(tmp_path):
 
 #: Promised for good: a name may be added here, and never removed.
 EXPORTS = {
-    "vertexadmm": """Aggregator Batch CachedGather Checkpoints EdgeField Graph InputError ListField
+    "vertexadmm": """Aggregator Batch CachedGather Checkpoints EdgeField Graph InputError ListField Messages
         Parameter PartitionProblem Program ProgramError RaggedField Result Run Settings Signal
         VertexField WorkerError read_graph run""",
     "vertexadmm.admm": """Convergence HingeProblem HingeTerms Kind KindName Problem Solution
@@ -105,6 +105,7 @@ EXPORTS = {
     "vertexadmm.admm.kinds": """Absolute Equality GroupNorm Hinge Huber Inequality L1 Logistic
         Simplex Squared SquaredHinge""",
     "vertexadmm.extend": """INDEX_LIMIT Array Invocation LeastNorm Matrix Outcome VertexTable
+        RunSettings seed_option
         blamed_on by_id cached call_in_process check_file check_folder
         check_memory checks defaults equilibrated first_true for_several_runs
         graph_command graph_files graph_options indefinite_coordinates kernel
@@ -119,7 +120,8 @@ EXPORTS = {
         Quadratic Repeat RotatedCone SecondOrderCone SeparableQuadratic Smooth Solution Stack
         Stacked SumOf Transformed Zero solve Diagnosis MultiblockResult""",
     "vertexadmm.programs": """BreadthFirstSearch Clustering Components LabelPropagation PageRank
-        ShortestPaths""",
+        ShortestPaths Betweenness CoreNumbers SpanningForest StrongComponents Triangles
+        WeightedPageRank louvain""",
     "vertexadmm.programs.average": "Average Lifting average",
     "vertexadmm.programs.consensus": "Consensus consensus",
     "vertexadmm.programs.dcopf": "OptimalFlow dcopf read_case",

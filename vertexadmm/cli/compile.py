@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from .. import plugins, user_files
-from ..errors import InputError
+from ..errors import InputError, RefusedSetting
 from ..native.cache import Spent, cache_folder
 from .display import say
 
@@ -44,7 +44,7 @@ def compile_ahead(context: click.Context, names: tuple[str, ...], quiet: bool) -
             is_file = user_files.is_named_by(name)
             sample = plugins.load("sample", "graphs" if is_file else name)
             for words in sample(Path(scratch), *[name] * is_file):
-                with _silence():
+                with _silence(), contextlib.suppress(RefusedSetting):
                     root.main([*map(str, words), "--json", "--quiet"], standalone_mode=False)
     if not quiet:
         say(f"compiled {Spent.compilations - before} pieces into {folder}")

@@ -34,6 +34,7 @@ _COMMON = (
     ),
     click.option("--uncompiled", is_flag=True, help="Run as plain Python, for print and pdb."),
 )
+#: Adds --seed to a command, which passes `seed` on to `run_on_graph`.
 seed_option = click.option(
     "--seed",
     type=click.IntRange(0, 2**63 - 1),

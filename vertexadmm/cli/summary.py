@@ -60,9 +60,10 @@ def describe(summary: dict[str, Any]) -> str:
         f"{summary['vertex_updates']:,} vertex updates on {workers}"
     ]
     shown = {"objective": ".9g", "lower_bound": ".9g", "max_violation": ".2g"}
+    shown |= {"modularity": ".6f", "communities": ",", "triangles": ",", "weight": ".9g"}
     shown["replication_factor"] = ".3f"
     for name, form in shown.items():
-        if summary.get(name) is not None:
+        if isinstance(summary.get(name), int | float):
             lines.append(f"  {name:19} {summary[name]:{form}}")
     phases = ", ".join(f"{phase} {spent:.2f}" for phase, spent in summary["seconds"].items())
     lines.append(f"  {'seconds':19} {phases}")

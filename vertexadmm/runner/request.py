@@ -21,7 +21,7 @@ from ..engine.runtime.progress import Snapshot
 from ..engine.runtime.trace import joined
 from ..engine.runtime.transport import MailboxSizes
 from ..engine.steps import members_of, names_from
-from ..errors import InputError, ProgramError
+from ..errors import InputError, ProgramError, RefusedSetting
 from ..fields import EdgeField, RaggedField, VertexField
 from ..graph import Graph
 from ..limits import MAX_THREADS, MAX_WORKERS
@@ -76,7 +76,7 @@ class RunRequest:
             refused |= set() if layout.draws or "random" in _hook_names(kind) else {"seed"}
         for name in sorted(refused):
             if self._settings.get(name) is not None:
-                raise ProgramError(f"{kind.__name__} takes no {name}{_REASONS.get(name, '')}")
+                raise RefusedSetting(f"{kind.__name__} takes no {name}{_REASONS.get(name, '')}")
 
     def checkpoints(
         self, graph: Graph | bytes, start: Snapshot | None = None
