@@ -28,7 +28,6 @@ class Fields(vx.Program):
 class Offer(Fields):
     """Each vertex offers its root its lightest edge to another tree."""
 
-    gathers: Any = "all"
     visits_all, empty = True, (math.inf, NO_EDGE)
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
@@ -43,8 +42,12 @@ class Offer(Fields):
             self.offers.send(self.root[v], (lightest[0], lightest[1], self.number[v]))
 
 
+class OfferDirected(Offer):
+    gathers = "all"
+
+
 class OfferUndirected(Offer):
-    """The same. Out-edges are all there are, and their weights are stored in order."""
+    """Out-edges are all there are, and their weights are stored in order."""
 
     gathers = "out"
 
@@ -84,7 +87,7 @@ class SpanningForest(Fields):
     """Whether each edge is `in_forest`. An undirected edge is marked as it was given, just once."""
 
     steps = (Choose, Connect, Merge)
-    extra_steps = (Offer, OfferUndirected)
+    extra_steps = (OfferDirected, OfferUndirected)
     outputs = ("in_forest", "weight")
     refuses = ("sources", "iterations")
 
@@ -92,6 +95,6 @@ class SpanningForest(Fields):
         if run.step is Choose and run.iteration and not run.updates:
             run.stop()
         elif run.step in (None, Merge) and not run.limit:
-            run.then(OfferUndirected if run.undirected else Offer)
+            run.then(OfferUndirected if run.undirected else OfferDirected)
         added = run.totals["added_weight"] if run.step is Connect else 0.0
         run.report["weight"] = run.report.get("weight", 0.0) + added

@@ -35,12 +35,13 @@ def run(tmp_path, table, graph=GRAPH, program=None):
         "id,heat\nc,2.5\na,1\n",
         "\ufeffHeat;Node\r\n2,5;c\r\n;b\r\n1;a\r\n",
         "# measured\nplace\theat\nc\t2.5\nb\tNA\na\t1\n",
+        ",node,heat\n,c,2.5\n,b,n/a\n,a,1\n",
         ",id,heat\n0,c,2.5\n1,a,1\n",
         pl.DataFrame({"heat": [2.5, None, 1], "id": ["c", "b", "a"]}),
         pd.DataFrame({"heat": [2.5, np.nan, 1]}, index=["c", "b", "a"]),
         pd.DataFrame({"node": ["c", "a"], "heat": [2.5, 1]}),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_values_go_by_id(tmp_path, table):
     assert run(tmp_path, table)["heat"].tolist() == [1, -1, 2.5]
@@ -76,6 +77,7 @@ def test_an_id_without_edges_is_a_vertex(tmp_path, caplog):
         ("id,boss\na,z\n", "v.csv:2: the graph has no vertex 'z'"),
         ("id,at_0\na,1\n", "needs the column at_1 too"),
         ("id,warmth\na,1\n", "Kept has no field for warmth; it has"),
+        ("", "has no rows"),
         ("a,1\nb,2\n", "a header must name the columns"),
     ],
 )

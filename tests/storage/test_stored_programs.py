@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from cluster_programs import random_graph
 from support import STORED
-from vertexadmm.programs import BreadthFirstSearch, Clustering, Components, ShortestPaths
+from vertexadmm.programs import BreadthFirstSearch, Clustering, Components, PageRank, ShortestPaths
 
 import vertexadmm as vx
 
@@ -17,6 +17,7 @@ HOPS = np.minimum(answers.distances(GRAPH, [50], unweighted=True), 2.0**63)
 CASES = {
     "bfs": (BreadthFirstSearch, {"sources": [50]}, "hops", HOPS),
     "sssp": (ShortestPaths, {"sources": [50]}, "distance", answers.distances(GRAPH, [50])),
+    "pagerank": (PageRank, {}, "rank", answers.ranks(GRAPH, 200)),
     "wcc": (Components, {}, "component", answers.components(GRAPH)),
     "lcc": (Clustering, {}, "coefficient", answers.clustering(GRAPH)),
 }

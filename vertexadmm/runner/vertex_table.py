@@ -10,7 +10,7 @@ import polars as pl
 from ..arrays import Array, first_true
 from ..engine.steps import SIDES, members_of
 from ..fields import VertexField
-from ..formats.tables.fields import parse_fields
+from ..formats.tables.fields import Kind, parse_fields
 from ..formats.tables.vertex_columns import VertexColumns, vertex_columns
 from ..graph import Graph, operations
 from ..graph.conversions import as_integers
@@ -91,16 +91,17 @@ def _read(program: Program, source: Any) -> tuple[VertexColumns, dict[str, list[
 
 def _cells(table: VertexColumns, names: list[str], field: VertexField) -> tuple[Array, Array]:
     """The rows that have a value for a field, and those values. An empty cell has none."""
-    empty = np.column_stack([table.columns[name].is_null().to_numpy() for name in names])
+    kind: Kind = "number" if field.dtype.kind == "f" else "integer"
+    columns = [table.columns[n] if field.holds_vertices else table.numbers(n, kind) for n in names]
+    empty = np.column_stack([column.is_null().to_numpy() for column in columns])
     if (row := first_true(empty.any(axis=1) != empty.all(axis=1))) is not None:
         raise table.error(f"{names[empty[row].argmax()]} is empty, but the rest of it is not", row)
     rows = np.flatnonzero(~empty[:, 0])
     if field.holds_vertices:
         if field.shape:
             raise table.error(f"{names[0]} is one of several vertices, which a table cannot give")
-        return rows, table.columns[names[0]][rows].to_numpy()
-    kind: Any = "number" if field.dtype.kind == "f" else "integer"
-    given = np.column_stack([table.numbers(name, kind)[rows].to_numpy() for name in names])
+        return rows, columns[0][rows].to_numpy()
+    given = np.column_stack([column[rows].to_numpy() for column in columns])
     cells = given.astype(field.dtype)
     if kind == "integer" and (row := first_true((cells != given).any(axis=1))) is not None:
         raise table.error(f"{names[0]} does not fit in {field.dtype}", int(rows[row]))

@@ -20,6 +20,7 @@ from .layout import Prior, detect_layout, is_number
 # In lower case, and from the surest to the least sure. pandas leaves its index without a heading.
 _ID_HEADINGS = ("id", r"(vertex|node)[ _]?(id)?", "name|label", "")
 _FLAGS = {"true": "1", "false": "0"}
+_MISSING = ["na", "n/a", "#n/a", "null"]
 
 
 class VertexColumns(NamedTuple):
@@ -47,6 +48,7 @@ class VertexColumns(NamedTuple):
                 else values
             )
         else:
+            given = given.set(given.str.to_lowercase().is_in(_MISSING).fill_null(False), None)
             values = fields.parse_fields(given.str.to_lowercase().replace(_FLAGS), kind)
         if (row := first_true(values.is_null() & given.is_not_null())) is not None:
             raise self.error(f"{name} {fields.why_unparsed(str(given[row]), kind)}", row)
@@ -54,7 +56,7 @@ class VertexColumns(NamedTuple):
 
 
 class _Headings(Prior):
-    comments = rf"{fields.BLANK}|^(#+|%|//)( |$)"
+    comments = rf"{fields.BLANK}|^(#+|%|//)( |$)|^```"
 
     def __init__(self, expected: Collection[str]) -> None:
         self._expected = {name.casefold() for name in expected}
@@ -98,12 +100,14 @@ def _from_text(path: Path, expected: Collection[str]) -> VertexColumns:
     rows = fields.padded(layout.body(text).split_lines(separator, prior.comments), width, fewest=1)
     described = f"{width} columns separated by {fields.SEPARATOR_NAMES[separator]}"
     table = fields.spread(rows, width, path, described)
-    names = layout.names or ["id", *map(str, range(1, width))]
-    if len({*names}) < width:
+    headings = layout.names or [""] * width
+    places = [k for k in range(width) if headings[k] or (table[str(k)] != "").any()]
+    names = [headings[k] for k in places] if layout.names else [*map(str, range(len(places)))]
+    if not len(table):
+        raise InputError("the vertex table has no rows", path)
+    if len({*names}) < len(names):
         raise InputError("two columns have the same heading", path, layout.header_line)
-    columns = {
-        n: table[str(k)].replace(["", "NA"][: 1 + bool(k)], None) for k, n in enumerate(names)
-    }
+    columns = {n: table[str(k)].replace("", None) for n, k in zip(names, places, strict=True)}
     return VertexColumns(_take_ids(columns), columns, bool(layout.names), path, table[LINE])
 
 
