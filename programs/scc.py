@@ -42,10 +42,8 @@ class Fields(vx.Program):
         self.best_pivot.add(degree << BITS | self.number[v])
 
     def start_search(self, v: Any) -> None:
-        self.forward_label[v], self.label[v] = self.label[v], NO_LABEL
-        if self.own_label[v] != NO_LABEL:
-            self.offer[v] = self.own_label[v]
-            self.wake(v)
+        self.forward_label[v], self.label[v] = self.label[v], self.own_label[v]
+        self.wake(v, self.own_label[v] != NO_LABEL)
 
 
 class ChoosePivots(Fields):

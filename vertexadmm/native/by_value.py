@@ -1,9 +1,12 @@
 """Pickle code for another process, which must see the user's modules as this one does."""
 
 import contextlib
+import io
+import marshal
 import pickle
 import sys
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import Any
 
 
 def pickle_by_value(task: object) -> bytes:
@@ -17,11 +20,25 @@ def pickle_by_value(task: object) -> bytes:
     try:
         # A module that holds a lock or an open file can only be imported afresh.
         with contextlib.suppress(TypeError, pickle.PicklingError):
-            return bytes(cloudpickle.dumps(task))
+            return _with_file_names(task)
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
-    return bytes(cloudpickle.dumps(task))
+    return _with_file_names(task)
+
+
+def _with_file_names(task: object) -> bytes:
+    """cloudpickle itself may drop a function's file name, which errors and the cache need."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, CodeType):
+                return marshal.loads, (marshal.dumps(value),)
+            return super().reducer_override(value)
+
+    Pickler(content := io.BytesIO()).dump(task)
+    return content.getvalue()
 
 
 def _is_users(name: str, module: object) -> bool:
