@@ -58,7 +58,7 @@ class ChoosePivots(Fields):
 
 
 class SearchForward(Fields):
-    until_asleep, priority = True, "offer"
+    until_asleep = True
 
     def apply(self, v: Any) -> None:
         self.label[v] = min(self.label[v], self.offer[v])

@@ -50,7 +50,7 @@ class Superstep:
         #: For a step with a priority, the state of its current bucket.
         self.bucket = np.array(NO_BUCKET)
         if step.priority:
-            self._begin = priority_stages(step.priority, step.side, self.bucket, state, transport)
+            self._begin = priority_stages(step, step.priority, self.bucket, state, transport)
         self._numbers: Array = state.floats[None]
         self._aggregators = [
             (name, state.layout.slots[name], identity(how, np.dtype(float)), COMBINERS[how])
