@@ -181,8 +181,9 @@ def main() -> None:
     networkit.setNumberOfThreads(usable_cores())
     if options.more:
         graphs = {"small": small_graph} if options.quick else public_graphs()
+        warm_up = small_graph() if options.quick else graphs["small-kron"]()  # it gets threads
         algorithm_race.compare(
-            graphs, small_graph(), options.only, 1 if options.quick else options.repeats
+            graphs, warm_up, options.only, 1 if options.quick else options.repeats
         )
         if not options.only:
             algorithm_race.scaling(400 if options.quick else 40_000)

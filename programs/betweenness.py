@@ -117,7 +117,10 @@ class Betweenness(Fields):
     steps = (Start, CountPaths, CountChildren, AddDependencies)
     extra_steps = (ListSources,)
     outputs = ("betweenness",)
-    refuses = ("iterations",)
+
+    @property
+    def refuses(self) -> tuple[str, ...]:
+        return ("iterations",) if self.samples else ("iterations", "seed")
 
     def between(self, run: vx.Run) -> None:
         if run.step is None:

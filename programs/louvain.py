@@ -77,7 +77,7 @@ class Move(Fields):
     combine, sorts_list, scatters_if_true = "list", False, True
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
-        share = int(self.weight[edge] / self.strength[v] * WHOLE)
+        share = int(self.weight[edge] / (self.strength[v] or math.inf) * WHOLE)
         return self.community[other] << BITS | (0 if other == v else share)
 
     def apply(self, v: Any, edges: Any) -> Any:
@@ -130,7 +130,7 @@ def louvain(
     """Each vertex's `community`, named by the smallest id in it, and `report["modularity"]`.
 
     Args:
-        graph: Its weights must be finite, and 0 or more.
+        graph: Its weights must be 0 or more.
         resolution: A higher one gives smaller communities.
         **settings: As for `vertexadmm.run`, except `sources` and `iterations`.
     """
@@ -182,8 +182,8 @@ def _edges(graph: vx.Graph) -> tuple[tuple[Any, Any], Any]:
     """The ends and the weights, with an undirected edge once."""
     sources, targets = graph.edge_ends()
     weights = graph.edge_data.get("weight", np.ones(len(sources)))
-    if not (np.isfinite(weights).all() and weights.min(initial=0) >= 0):
-        raise vx.InputError("Louvain needs finite weights of 0 or more")
+    if not 0 <= weights.min(initial=0) <= weights.max(initial=0) < 1e290:
+        raise vx.InputError("Louvain needs weights of 0 or more, and below 1e290")
     count = (len(sources) + np.sum(sources == targets)) // 2 if graph.undirected else len(sources)
     return (sources[:count], targets[:count]), weights[:count]
 

@@ -5,7 +5,6 @@ A walk restarts at any of the run's sources, or at any vertex if there are none.
 from a vertex without out-edges, so ranks add up to 1.
 """
 
-import math
 from typing import Any
 
 import vertexadmm as vx
@@ -72,8 +71,8 @@ class AddWeights(Weighted):
     gathers = "out"
 
     def gather(self, v: Any, edge: Any, other: Any) -> Any:
-        if not 0 <= self.weight[edge] < math.inf:
-            raise ValueError("PageRank needs finite weights of 0 or more")
+        if self.weight[edge] and not 1e-290 < self.weight[edge] < 1e290:
+            raise ValueError("PageRank needs weights that are 0, or between 1e-290 and 1e290")
         return self.weight[edge]
 
     def apply(self, v: Any, total: float) -> None:

@@ -110,7 +110,7 @@ class Program:
     scatters_if_true: Any
     #: False leaves a gathered list in an order that depends on the workers, which is quicker.
     sorts_list: Any
-    #: Those of "sources" and "iterations" that would make the program's answer wrong.
+    #: The settings that it cannot honour, among "sources", "iterations" and "seed".
     refuses: Any
 
     init: Callable[..., Any]

@@ -64,9 +64,16 @@ class Ours:
 
 
 class Igraph:
+    #: Its graphs take long to build, so the last one is kept with its edges.
+    _last: tuple[Any, Any] = None, None
+
     def __init__(self, edges: Edges, algorithm: str) -> None:
-        ends = directed(edges) if algorithm == "scc" else edges[:2]
-        self.graph = igraph.Graph(edges.count, np.c_[ends], directed=algorithm == "scc")
+        if algorithm == "scc":
+            self.graph = igraph.Graph(edges.count, np.c_[directed(edges)], directed=True)
+        else:
+            if Igraph._last[0] is not edges:
+                Igraph._last = edges, igraph.Graph(edges.count, np.c_[edges[:2]])
+            self.graph = Igraph._last[1]
         self.edges, self.weights = edges, edges.weights.tolist()
 
     def personalised(self) -> Any:

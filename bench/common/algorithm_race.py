@@ -14,6 +14,8 @@ from .graph_peers import Edges
 ALGORITHMS = ("personalised", "triangles", "kcore", "scc", "betweenness", "louvain", "mst")
 # igraph's Louvain takes many minutes on more edges than this.
 _MOST_FOR_IGRAPH_LOUVAIN = 10**6
+# A call that takes seconds, and this many times as long as ours, is timed only once.
+_FAR_BEHIND = 2.5
 
 
 def compare(
@@ -25,7 +27,7 @@ def compare(
         chosen = [a for a in ALGORITHMS if not only or {name, a, f"{name}:{a}"} & {*only}]
         edges = make() if chosen else small
         for algorithm in chosen:
-            getattr(Ours(edges, algorithm), algorithm)()  # so that nothing is left to compile
+            getattr(Ours(small, algorithm), algorithm)()  # so that nothing is left to compile
             first, seconds = race(edges, algorithm, repeats)
             ratio = seconds[Ours] / min(s for kind, s in seconds.items() if kind is not Ours)
             cells = [f"{seconds[k]:.3f}" if k in seconds else "" for k in (Ours, Igraph, NetworKit)]
@@ -47,6 +49,8 @@ def race(edges: Edges, algorithm: str, repeats: int) -> tuple[float, dict[type, 
     seconds: dict[type, list[float]] = {kind: [] for kind in calls}
     for _ in range(repeats):
         for kind, call in calls.items():
+            if seconds[kind] and seconds[kind][0] > max(_FAR_BEHIND * seconds[Ours][0], 2):
+                continue
             started = time.perf_counter()
             answer = call()
             seconds[kind].append(time.perf_counter() - started)

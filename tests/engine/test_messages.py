@@ -129,6 +129,38 @@ def test_threads_deliver_the_same(tiny_chunks):
     check_exchange(threads=3)
 
 
+class Box(vx.Program):
+    box = vx.Messages(int, combine="sum")
+    got = vx.VertexField(int)
+    highest = vx.Aggregator("max", keyed=True)
+    visits_all = True
+
+
+class Post(Box):
+    def apply(self, v):
+        self.box.send(0, 1)
+        self.highest.add(0, self.number[v] if self.number[v] else np.nan)
+
+
+class Open(Box):
+    def apply(self, v):
+        self.got[v] = self.box[v]
+
+
+class PostTwice(Box):
+    steps = (Post, type("Again", (Post,), {}), Open)
+
+    def between(self, run):
+        run.notes.update(run.totals)
+
+
+@pytest.mark.parametrize("compiled", [slow(True), False])
+def test_an_inbox_waits_for_a_step_that_reads_it(compiled):
+    result = vx.run(PostTwice(), GRAPH, iterations=1, compiled=compiled)
+    assert result["got"][0] == 2 * SIZE
+    assert result.notes["highest"][1].tolist() == [SIZE - 1]
+
+
 class Stray(vx.Program):
     to = vx.Parameter(0)
     size = vx.Parameter(1)

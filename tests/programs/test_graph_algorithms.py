@@ -157,6 +157,18 @@ def test_louvain_leaves_vertices_without_edges_alone():
     assert programs.louvain(vx.Graph([0], [2], 4))["community"].tolist() == [0, 1, 0, 3]
 
 
+def test_weights_of_zero_count_for_nothing_and_extreme_ones_are_refused():
+    graph = vx.Graph([0, 2], [1, 3], weights=[0, 1])
+    assert programs.louvain(graph, compiled=False)["community"].tolist() == [0, 1, 2, 2]
+    graph = vx.Graph([0, 0], [1, 2], weights=[1e308, 1e308])
+    with pytest.raises(vx.InputError, match="below 1e290"):
+        programs.louvain(graph)
+    with pytest.raises(vx.WorkerError, match="PageRank needs weights"):
+        vx.run(programs.WeightedPageRank(), graph)
+    with pytest.raises(vx.InputError, match="sources is empty"):
+        vx.run(programs.PageRank(), graph, sources=[])
+
+
 def test_a_higher_resolution_finds_smaller_communities():
     graph = shaped_graph("grid", undirected=True)
     counts = [programs.louvain(graph, resolution=r).report["communities"] for r in (0.1, 1, 10)]
@@ -209,6 +221,7 @@ def test_the_work_on_a_path_is_not_quadratic(program):
         (programs.CoreNumbers, {"iterations": 2}),
         (programs.SpanningForest, {"sources": [0]}),
         (programs.PageRank, {"seed": 1}),
+        (programs.Betweenness, {"seed": 1}),
     ],
 )
 def test_a_setting_that_would_be_ignored_is_refused(program, setting):

@@ -47,6 +47,15 @@ def test_values_go_by_id(tmp_path, table):
     assert run(tmp_path, table)["heat"].tolist() == [1, -1, 2.5]
 
 
+def test_leftover_row_numbers_and_fields_are_not_taken_for_ids(tmp_path):
+    graph, frame = vx.Graph([0], [2]), pd.DataFrame({"node": [2, 1, 0], "heat": [5.0, 6, 7]})
+    assert run(tmp_path, frame[frame.heat != 6], graph)["heat"].tolist() == [7, -1, 5]
+    with pytest.raises(vx.InputError, match="the index or the column user"):
+        run(tmp_path, frame.rename(columns={"node": "user"}), graph)
+    labelled = type("Labelled", (Kept,), {"label": vx.VertexField(int)})()
+    assert run(tmp_path, "user,label\n0,2\n", graph, labelled)["label"].tolist() == [2, 0, 0]
+
+
 def test_a_result_can_be_the_next_runs_table(tmp_path):
     first = run(tmp_path, "id,rank,boss,at_0,at_1\nb,3,c,1,2\na,true,,5,6\n")
     assert first.to_frame().row(1) == ("b", [1, 2], "c", -1, 3)

@@ -3,6 +3,7 @@
 import ast
 import contextlib
 import inspect
+import logging
 import sys
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,9 @@ def command_for(word: str) -> click.Command:
           vertexadmm run my_program.py:Reach links.txt --source 30 --set decay=0.5
         """
         if invocation.tol is not None:
-            raise InputError("your own program takes no --tol; give it a parameter, with --set")
+            # Not an error, since released scripts may pass it.
+            note = "your own program takes no --tol; give it a parameter, with --set"
+            logging.getLogger("vertexadmm").warning(note)
         with contextlib.redirect_stdout(sys.stderr if invocation.json else sys.stdout):
             program = _instantiate(_choose(_execute(path), class_name, path), assignments, path)
             return run_on_graph(invocation, program, other_inputs=[path], **options)

@@ -84,9 +84,9 @@ def _is_maker(value: Any) -> bool:
 
 @functools.lru_cache(1024)
 def _dotted_names(code: CodeType) -> list[tuple[list[str], int, bool]]:
-    """Each name with the attributes that follow, its line, and whether `()` comes next."""
+    """Each name with the attributes that follow, its line, and whether `()` or `(None)` is next."""
     found: list[tuple[list[str], int, bool]] = []
-    is_open = False
+    is_open, nones = False, 0
     for instruction in dis.get_instructions(code):
         operation, name = instruction.opname, instruction.argval
         name = name[-1] if "LOAD_FAST" in operation and isinstance(name, tuple) else name
@@ -94,10 +94,12 @@ def _dotted_names(code: CodeType) -> list[tuple[list[str], int, bool]]:
             "LOAD_FAST" in operation and name == "self"
         ):
             found.append(([name], getattr(instruction.positions, "lineno", 0), False))
-            is_open = True
+            is_open, nones = True, 0
         elif is_open and operation in ("LOAD_ATTR", "LOAD_METHOD"):
             found[-1][0].append(name)
+        elif is_open and operation == "LOAD_CONST" and name is None:
+            nones += 1
         elif is_open and operation not in ("PRECALL", "PUSH_NULL", "EXTENDED_ARG"):
-            found[-1], is_open = (*found[-1][:2], operation == "CALL" and not name), False
+            found[-1], is_open = (*found[-1][:2], operation == "CALL" and name == nones), False
     nested = (constant for constant in code.co_consts if isinstance(constant, CodeType))
     return found + [each for inner in nested for each in _dotted_names(inner)]

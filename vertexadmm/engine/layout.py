@@ -61,6 +61,7 @@ GIVEN_EDGE_FIELDS = {"weight": "float64", "edge_number": "int32", "is_reverse": 
 NO_ASSIGNING = "a method cannot assign to self; use a field or an aggregator"
 NO_STORING = "a vertex or an edge cannot be stored; use self.number[v]"
 HOW_TO_DRAW = "write self.random(v), self.random(other) or self.random(edge)"
+NEEDS_NUMBER = "with scatters_if_true it must return a bool or a number"
 NO_SUCH_VERTEX = "a message was sent to a vertex that does not exist"
 TOO_MANY_RECORDS = "one superstep's messages or keyed values need more memory than there is"
 _PARAMETER_KINDS = {"b": bool, "i": int, "u": int, "f": float}

@@ -1,5 +1,6 @@
 """What a function can reach: the globals, helpers and namespaces that get compiled with it."""
 
+import dis
 import inspect
 import sys
 from collections.abc import Iterable, Iterator
@@ -68,6 +69,17 @@ def names_reached(function: FunctionType) -> set[str]:
             reached.update(names)
             waiting += ((item, names) for item in (*members(value, names).values(), *cells))
     return reached
+
+
+def is_only_written(name: str, functions: Iterable[FunctionType]) -> bool:
+    """Whether these use an attribute, but only as `x.name.send(...)` or `x.name[v] = ...`."""
+    uses = []
+    for function in functions:
+        steps = [s for s in dis.get_instructions(function) if s.opname != "EXTENDED_ARG"]
+        for this, following, last in zip(steps, steps[1:], steps[2:], strict=False):
+            if this.opname == "LOAD_ATTR" and this.argval == name:
+                uses.append(following.argval == "send" or last.opname == "STORE_SUBSCR")
+    return bool(uses) and all(uses)
 
 
 def closure_of(function: FunctionType) -> list[Any]:

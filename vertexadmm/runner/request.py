@@ -66,7 +66,7 @@ class RunRequest:
 
     def _refuse_what_would_be_ignored(self) -> None:
         layout, kind = self.layout, type(self.program)
-        declared = getattr(kind, "refuses", ())
+        declared = getattr(self.program, "refuses", ())
         refused = set(declared if isinstance(declared, tuple) else ())
         if self.sources is not None and all(step.visits_all for step in layout.steps):
             names = {name for step in layout.steps for name in step.mentioned()}
@@ -74,6 +74,8 @@ class RunRequest:
                 refused.add("sources")
         if self._settings.get("seed") is not None:
             refused |= set() if layout.draws or "random" in _hook_names(kind) else {"seed"}
+        if self.sources == [] and any("source_count" in s.mentioned() for s in layout.steps):
+            raise InputError(f"sources is empty, which {kind.__name__} would take for all vertices")
         for name in sorted(refused):
             if self._settings.get(name) is not None:
                 raise RefusedSetting(f"{kind.__name__} takes no {name}{_REASONS.get(name, '')}")

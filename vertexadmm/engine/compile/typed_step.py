@@ -14,7 +14,7 @@ from ...errors import READ_ONLY, ProgramError
 from ...native.compiler import jit
 from ...native.deferred_library import symbols_of
 from ...native.semantics.integers import WIDE
-from ..layout import NO_ASSIGNING, Layout
+from ..layout import NEEDS_NUMBER, NO_ASSIGNING, Layout
 from ..steps import Step
 from .value_types import as_stored, has_arrays, is_value, leaves, narrowed, widened
 from .views import Handle, Scope, View
@@ -46,7 +46,7 @@ class TypedStep:
         if step.scatters_if_true and not isinstance(
             self.outcome_type, types.Boolean | types.Number
         ):
-            raise step.failure("apply", "with scatters_if_true it must return a bool or a number")
+            raise step.failure("apply", NEEDS_NUMBER)
         if "scatter" in step.phases:
             self._compile("scatter", _V, _EDGE, _OTHER, self.outcome_type)
 

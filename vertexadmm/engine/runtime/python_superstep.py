@@ -9,9 +9,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...fields import ARRAY_COMBINERS, COMBINERS, identity
+from ...native.reach import is_only_written
 from ...program import Program
 from .. import bitsets
 from ..kernels import boxes
+from ..layout import NEEDS_NUMBER
 from ..steps import Step
 from .python_numbers import as_compiled
 from .python_views import Handle, Scope, add
@@ -37,8 +39,15 @@ class PythonSuperstep(Superstep):
         }
         own = {n: p for n, p in state.layout.places.items() if p.space == step.side}
         self._news = [n for n, p in own.items() if n in mentioned and not (p.combine or p.lengths)]
+        # As in compiled code, apply empties the signals and inboxes that it may read.
         applied = step.mentioned("apply")
-        self._signals = [n for n, p in own.items() if p.is_signal and n in applied]
+        self._signals = [
+            name
+            for name, place in own.items()
+            if place.is_signal
+            and name in applied
+            and not is_only_written(name, step.methods.values())
+        ]
         #: A gathered value, from which a vertex without edges learns what its total looks like.
         self._example: Any = None
         spreading = [*self.floods(mentioned), *self.deliveries]
@@ -202,6 +211,10 @@ class PythonSuperstep(Superstep):
     def _scatter(self, outcomes: dict[int, Any]) -> None:
         scatter = self._methods.get("scatter")
         if scatter is None or self.step.scatters_if_true:
+            if scatter and not all(
+                isinstance(o, int | float | np.generic) for o in outcomes.values()
+            ):
+                raise self.step.failure("apply", NEEDS_NUMBER)
             outcomes = {v: outcome for v, outcome in outcomes.items() if outcome}
         for ways in ((True, False), (False, True)):  # an edge's source writes, then its target
             for v, outcome in outcomes.items():

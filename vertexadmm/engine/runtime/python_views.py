@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import without_negative_zero
 from ...errors import READ_ONLY, ProgramError, WorkerError, located
-from ...fields import COMBINERS, as_parameter
+from ...fields import COMBINERS, as_parameter, identity
 from ...graph.union_find import unite
 from ...program import Program
 from .. import bitsets
@@ -128,6 +128,8 @@ class Scope:
             if not 0 <= key < self.state.sizes[layout.places[name].space]:
                 raise WorkerError(located(f"{NO_SUCH_VERTEX}: {key}", *self.step.line_at(site)))
             key |= site << NUMBER_BITS
+        elif logged.combine != "sum":  # a NaN never wins a comparison
+            value = np.where(np.isnan(value), identity(logged.combine, value.dtype), value)
         self._mail.from_python.setdefault(name, []).append((key, value))
 
     def refusal(self, cause: object) -> ProgramError:

@@ -79,9 +79,13 @@ def vertex_columns(source: Any, expected: Collection[str]) -> VertexColumns:
     if isinstance(source, str | os.PathLike):
         path = Path(source)
         is_parquet = path.suffix.lower() == ".parquet"
-        table = _from_frame(_parquet(path), path) if is_parquet else _from_text(path, expected)
+        table = (
+            _from_frame(_parquet(path), path, expected)
+            if is_parquet
+            else _from_text(path, expected)
+        )
     elif hasattr(source, "columns"):
-        table = _from_frame(source, None)
+        table = _from_frame(source, None, expected)
     else:
         raise InputError(f"vertices is a frame or a file's path, not {type(source).__name__}")
     if (row := first_true(table.ids.is_null())) is not None:
@@ -108,7 +112,9 @@ def _from_text(path: Path, expected: Collection[str]) -> VertexColumns:
     if len({*names}) < len(names):
         raise InputError("two columns have the same heading", path, layout.header_line)
     columns = {n: table[str(k)].replace("", None) for n, k in zip(names, places, strict=True)}
-    return VertexColumns(_take_ids(columns), columns, bool(layout.names), path, table[LINE])
+    return VertexColumns(
+        _take_ids(columns, expected), columns, bool(layout.names), path, table[LINE]
+    )
 
 
 def _parquet(path: Path) -> pl.DataFrame:
@@ -118,22 +124,33 @@ def _parquet(path: Path) -> pl.DataFrame:
         raise InputError("this is not a whole Parquet file", path) from None
 
 
-def _from_frame(frame: Any, path: Path | None) -> VertexColumns:
+def _from_frame(frame: Any, path: Path | None, expected: Collection[str]) -> VertexColumns:
     if isinstance(frame, pl.DataFrame):
         columns = frame.to_dict()
     else:
         columns = {str(name): _from_pandas(frame[name]) for name in frame.columns}
-        is_counted = type(frame.index).__name__ == "RangeIndex" and frame.index.name is None
-        if "id" not in columns and not (is_counted and _id_heading(columns) is not None):
+        if "id" not in columns and _is_indexed_by_id(frame, expected):
             columns["id"] = _from_pandas(frame.index)
     if not columns:
         raise InputError("the vertex table has no columns", path)
-    ids = _take_ids(columns)
+    ids = _take_ids(columns, expected)
     for name, column in list(columns.items()):
         if isinstance(column.dtype, pl.Array):  # as in a result's own frame
             del columns[name]
             columns |= {f"{name}_{k}": column.arr.get(k) for k in range(column.dtype.size)}
     return VertexColumns(ids, columns, path=path)
+
+
+def _is_indexed_by_id(frame: Any, expected: Collection[str]) -> bool:
+    """An index of integers without a name may be just the row numbers, perhaps filtered."""
+    names = list(map(str, frame.columns))
+    if frame.index.name is not None or frame.index.dtype.kind not in "iu" or not names:
+        return True
+    if _id_heading(names, expected) is not None:
+        return False
+    if names[0].casefold() not in map(str.casefold, expected):
+        raise InputError(f"the ids could be the index or the column {names[0]}; call them 'id'")
+    return True
 
 
 def _from_pandas(column: Any) -> pl.Series:
@@ -143,13 +160,15 @@ def _from_pandas(column: Any) -> pl.Series:
     return pl.Series(values.astype(str)).set(pl.Series(np.asarray(column.isna())), None)
 
 
-def _id_heading(names: Collection[str]) -> str | None:
+def _id_heading(names: Collection[str], expected: Collection[str]) -> str | None:
+    taken = {name.casefold() for name in expected} - {"id"}
+    names = [name for name in names if name.casefold() not in taken]
     matches = (n for pattern in _ID_HEADINGS for n in names if re.fullmatch(pattern, n.casefold()))
     return next(matches, None)
 
 
-def _take_ids(columns: dict[str, pl.Series]) -> pl.Series:
-    heading = _id_heading(columns)
+def _take_ids(columns: dict[str, pl.Series], expected: Collection[str]) -> pl.Series:
+    heading = _id_heading(columns, expected)
     ids = columns.pop(next(iter(columns)) if heading is None else heading)
     columns.pop("", None)
     return ids if ids.dtype.is_numeric() else ids.cast(pl.String)
