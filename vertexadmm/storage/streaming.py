@@ -83,11 +83,12 @@ class EdgeStream:
         self._fingerprint = self._number()
 
     def cut(self, parts: int, imbalance: float, seed: int) -> tuple[Whole, Array]:
-        """All that the shards need, and the number of edges in each."""
+        """All that the shards need, and the number of the input's edges in each."""
         cut = StreamingCut(self._degrees, len(self.sizes) == 2, parts, self._rows, imbalance, seed)
         reverses, loads = self._rows, np.zeros(parts, np.int64)
         for records in self._numbered():
             chosen = cut.place(*(np.ascontiguousarray(records[end]) for end in _ENDS))
+            loads += np.bincount(chosen, minlength=parts)
             if self._undirected:  # beside its edge, a reverse costs no copy of a vertex
                 proper = records["source"] != records["target"]
                 back = records[proper]
@@ -96,7 +97,6 @@ class EdgeStream:
                 reverses += len(back)
                 records, chosen = np.append(records, back), np.append(chosen, chosen[proper])
             counts = np.bincount(chosen, minlength=parts)
-            loads += counts
             pieces = np.split(records[np.argsort(chosen, kind="stable")], np.cumsum(counts)[:-1])
             for part, piece in enumerate(pieces):
                 self._append(f"part-{part}", piece.data)
