@@ -15,19 +15,18 @@ a part pays the penalty `overload_price * excess^2 / 2`, and the limit is enforc
 How many cells a net has in each part is kept in its row of one table. A row is
 
     the weight, then the number of entries, then entries of (part, count); or, for a hub,
-    the weight, then _DENSE, then a count for every part.
+    the weight, then -1 - the part of a cell that was seen lately, then a count for every part.
 
 A hub has cells enough to pay for its row, so the table grows with the pins and not with the parts.
 """
 
 import numpy as np
 
-from vertexadmm.extend import Array, kernel, unsigned
+from vertexadmm.extend import Array, kernel, prefetch, unsigned
 
 from .kernel_random import below, first_state, next_state
 from .netlist import Netlist, Task
 
-_DENSE = -1
 _SMALLEST_HUB, _PARTS_PER_HUB_CELL = 16, 8
 _NOISE_BITS = 10
 _QUANTILES = (np.arange(1 << _NOISE_BITS) + 0.5) / (1 << _NOISE_BITS)
@@ -38,9 +37,15 @@ _ONE = 1 << 10
 _LARGEST_COUNT = 63
 # With no more cells than this in a part, a hub is worth drawing out of it.
 _FEW = 3
-_ANNEALING_SWEEPS, _BALANCING_SWEEPS, _FINAL_SWEEPS = 10, 12, 2
+# One cell in this many leaves its part in its hubs' rows, for them to offer to the next cells.
+_ONE_IN = 3
+_BALANCING_SWEEPS, _FINAL_SWEEPS = 12, 2
 _SMALL_OVERLOAD = 0.01
 _FEWEST_CELLS = 50
+# Rows are fetched this many pins ahead, since a large table outgrows the caches.
+_AHEAD = 24
+# Entries of the table in a cache line.
+_LINE = 16
 # Temperatures, in mirrors.
 _HOT, _COLD, _TIE_BREAKING = 0.17, 0.06, 0.002
 _PULL = 0.3
@@ -60,12 +65,12 @@ class Annealer:
         self._hub_rows = np.empty(np.diff(netlist.cell_starts).max(), np.int64)
         self._count()
 
-    def anneal(self) -> None:
+    def anneal(self, sweeps: int) -> None:
         """Parts may end a little overfull."""
         # However small the parts, one cell too many must stay affordable.
         scale = max(self._task.capacity, _FEWEST_CELLS * self._netlist.loads.mean())
         overload_price = _OVERLOAD_PRICE * self._price / scale
-        for left in np.linspace(1, 0, _ANNEALING_SWEEPS):
+        for left in np.linspace(1, 0, sweeps):
             temperature = _COLD + (_HOT - _COLD) * left if left else 0
             self._sweep(temperature, _PULL * left, overload_price, 0)
 
@@ -99,7 +104,10 @@ class Annealer:
         lengths = 2 + np.where(hubs, parts, 2 * np.minimum(sizes, parts))
         rows = np.cumsum(lengths) - lengths
         self._table = np.zeros(lengths.sum(), np.int32)
-        self._table[rows], self._table[rows[hubs] + 1] = netlist.weights, _DENSE
+        self._table[rows], self._table[rows[hubs] + 1] = (
+            netlist.weights,
+            -1 - self._assignment[netlist.cells[netlist.net_starts[:-1][hubs]]],
+        )
         self._rows = rows[netlist.nets]
         self._part_loads = np.bincount(self._assignment, netlist.loads, parts).astype(np.int64)
         _fill(netlist.net_starts, netlist.cells, rows, self._assignment, self._table)
@@ -111,9 +119,6 @@ class Annealer:
         noise = _GUMBEL * max(temperature, _TIE_BREAKING) * self._mirror
         _sweep(
             self._netlist.cell_starts,
-            self._netlist.nets,
-            self._netlist.net_starts,
-            self._netlist.cells,
             self._rows,
             self._netlist.loads,
             self._table,
@@ -138,7 +143,7 @@ def _overload_penalty(excess: int, load: int, overload_price: float) -> float:
 
 def _enter(table: Array, row: int, part: int) -> None:
     entries = table[row + 1]
-    if entries == _DENSE:
+    if entries < 0:
         table[unsigned(row + 2 + part)] += 1
         return
     entry, end = row + 2, row + 2 + 2 * entries
@@ -152,7 +157,7 @@ def _enter(table: Array, row: int, part: int) -> None:
 
 def _leave(table: Array, row: int, part: int) -> None:
     entries = table[row + 1]
-    if entries == _DENSE:
+    if entries < 0:
         table[unsigned(row + 2 + part)] -= 1
         return
     entry, last = row + 2, row + 2 * entries
@@ -174,9 +179,6 @@ def _fill(net_starts: Array, cells: Array, rows: Array, assignment: Array, table
 @kernel
 def _sweep(
     cell_starts: Array,
-    nets: Array,
-    net_starts: Array,
-    cells: Array,
     rows: Array,
     loads: Array,
     table: Array,
@@ -193,6 +195,7 @@ def _sweep(
 ) -> None:
     """Offer each cell the parts that its small nets touch, and give it the best."""
     overload_price, reward = prices[0], prices[1]
+    last_pin = unsigned(max(len(rows) - 1, 0))
     for cell in range(len(assignment)):
         current, load = unsigned(assignment[cell]), loads[cell]
         if reward and (part_loads[current] <= capacity or load == 0):
@@ -200,14 +203,22 @@ def _sweep(
         first, last = unsigned(cell_starts[cell]), unsigned(cell_starts[cell + 1])
         # A part that is on offer has a score of at least 1.
         offers[0], scores[current], count = current, 1, 1
-        hubs, scarce = 0, -1
+        hubs, suggestion = 0, -1
+        state = next_state(state)
+        is_seen = below(state, _ONE_IN) == 0
         for pin in range(first, last):
+            soon = rows[min(pin + _AHEAD, last_pin)]
+            prefetch(table, soon)
+            prefetch(table, soon + _LINE)
+            prefetch(table, soon + 2 * _LINE)
             row = unsigned(rows[pin])
             weight, entries = table[row], table[row + 1]
-            if entries == _DENSE:
+            if entries < 0:
                 hub_rows[unsigned(hubs)] = row
                 hubs += 1
-                scarce = pin if table[unsigned(row + 2 + current)] <= _FEW else scarce
+                is_scarce = table[unsigned(row + 2 + current)] <= _FEW
+                suggestion = -1 - entries if is_scarce else suggestion
+                table[row + 1] = -1 - current if is_seen else entries
             for entry in range(entries):
                 part = unsigned(table[unsigned(row + 2 + 2 * entry)])
                 others = table[unsigned(row + 3 + 2 * entry)] - (part == current)
@@ -216,15 +227,14 @@ def _sweep(
                 score = weight * attraction[unsigned(min(others, _LARGEST_COUNT))]
                 scores[part] = max(scores[part], 1) + score
         # Hubs touch too many parts to try them all, so they offer one, if there is a reason to go.
-        if scarce >= 0 or (part_loads[current] > capacity and (reward or count == 1)):
+        if suggestion >= 0 or (part_loads[current] > capacity and (reward or count == 1)):
             state = next_state(state)
             part = below(state, len(part_loads))
             if reward:
                 if part_loads[part] + load > capacity:
                     part = int(np.argmin(part_loads))
-            elif scarce >= 0:
-                start, stop = net_starts[nets[scarce]], net_starts[nets[scarce] + 1]
-                part = assignment[cells[start + below(state, stop - start)]]
+            elif suggestion >= 0:
+                part = suggestion
             offers[count] = part
             count += scores[part] == 0
             scores[part] = max(scores[part], 1)

@@ -6,10 +6,13 @@ distributed graph partitioning for big learning", APSys 2014.
 
 import numpy as np
 
-from vertexadmm import Graph
-from vertexadmm.extend import Array
+from vertexadmm import Graph, PartitionProblem
+from vertexadmm.extend import Array, each_edge_once
+
+from .hashing import hashed
 
 
+@each_edge_once
 def bicut(graph: Graph, parts: int, seed: int = 0) -> Array:
     """Put each source, with all its edges, in a random part.
 
@@ -21,5 +24,6 @@ def bicut(graph: Graph, parts: int, seed: int = 0) -> Array:
     Returns:
         The part of each edge in `graph.targets`.
     """
-    source_parts = np.random.default_rng(seed).integers(parts, size=graph.sizes[0], dtype=np.uint16)
-    return np.repeat(source_parts, np.diff(graph.offsets))
+    degrees = np.diff(graph.offsets)
+    source_parts, degrees = hashed(len(degrees), parts, seed)[degrees > 0], degrees[degrees > 0]
+    return np.repeat(PartitionProblem.fill(source_parts, parts, degrees), degrees)

@@ -10,9 +10,10 @@ A full part is passed over: the rules alone would put a star, and much else, in 
 """
 
 from vertexadmm import Graph, PartitionProblem
-from vertexadmm.extend import Array, defaults
+from vertexadmm.extend import Array, defaults, each_edge_once
 
 
+@each_edge_once
 def greedy(graph: Graph, parts: int, seed: int = 0, imbalance: float = defaults.IMBALANCE) -> Array:
     """Place the edges one at a time, where their ends already are.
 
@@ -25,7 +26,8 @@ def greedy(graph: Graph, parts: int, seed: int = 0, imbalance: float = defaults.
     Returns:
         The part of each edge in `graph.targets`.
     """
-    return PartitionProblem(graph, parts, imbalance).stream(_score, seed=seed, remaining=True)
+    problem = PartitionProblem(graph, parts, imbalance)
+    return problem.fill(problem.stream(_score, seed=seed, remaining=True), parts)
 
 
 def _score(

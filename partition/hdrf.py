@@ -9,9 +9,10 @@ where g(u) = 2 - d(u) / (d(u) + d(v)) if the part holds u, and is 0 if not. From
 """
 
 from vertexadmm import Graph, PartitionProblem
-from vertexadmm.extend import Array, defaults
+from vertexadmm.extend import Array, defaults, each_edge_once
 
 
+@each_edge_once
 def hdrf(graph: Graph, parts: int, seed: int = 0, imbalance: float = defaults.IMBALANCE) -> Array:
     """Place the edges one at a time, copying the ends of high degree first.
 
@@ -24,4 +25,5 @@ def hdrf(graph: Graph, parts: int, seed: int = 0, imbalance: float = defaults.IM
     Returns:
         The part of each edge in `graph.targets`.
     """
-    return PartitionProblem(graph, parts, imbalance).stream(seed=seed)
+    problem = PartitionProblem(graph, parts, imbalance)
+    return problem.fill(problem.stream(seed=seed), parts)

@@ -10,10 +10,10 @@ import itertools
 import numpy as np
 
 from vertexadmm import Graph
-from vertexadmm.extend import Array, call_in_process, defaults, usable_threads
+from vertexadmm.extend import Array, call_in_process, defaults, each_edge_once, usable_threads
 
 from . import multilevel
-from .netlist import Netlist, Task, edge_parts_of, netlist_of
+from .netlist import Netlist, Task, answer_of, netlist_of
 from .weights import scaled_to_fit
 
 # A small netlist is cut several times, within this much work, and the best cut is kept.
@@ -22,11 +22,17 @@ _PINS_FOR_ATTEMPTS, _MOST_ATTEMPTS = 1_500_000, 16
 _CELLS_PER_ATTEMPT = 500
 # The usual presets keep a count for every net in every part. Above this, one that does not is used,
 # and annealing makes up for its rougher cut.
-_MANY_PARTS, _CLUSTERS_PER_PART = 256, 30
+_MANY_PARTS, _COARSENING = 256, multilevel.Coarsening(30, False)
 
 
+@each_edge_once
 def hypergraph(
-    graph: Graph, parts: int, seed: int = 0, imbalance: float = defaults.IMBALANCE
+    graph: Graph,
+    parts: int,
+    seed: int = 0,
+    imbalance: float = defaults.IMBALANCE,
+    *,
+    objective: str = "replication",
 ) -> Array:
     """Search longer than `metis`, for a cut with fewer mirrors. Subproblems stay whole.
 
@@ -35,17 +41,18 @@ def hypergraph(
         parts: The number of parts.
         seed: The same seed gives the same partition.
         imbalance: How far above the mean a part's load may be, as a share of the mean.
+        objective: With "edge-cut" it is the vertices that are placed, so that few edges are cut.
 
     Returns:
-        The part of each edge in `graph.targets`.
+        The part of each edge in `graph.targets`, or of each vertex.
     """
-    netlist, task = netlist_of(graph, parts, imbalance, seed)
+    netlist, task = netlist_of(graph, parts, imbalance, seed, objective)
     # Mt-KaHyPar does not promise the balance, and small cases never reach it.
     cuts = (multilevel.rebalance(netlist, task, assignment) for assignment in _cuts(netlist, task))
-    assignment = min(cuts, key=lambda choice: netlist.rank(choice, task))
+    assignment = netlist.best(cuts, task)
     if parts > _MANY_PARTS:
-        assignment = multilevel.improve(netlist, task, _CLUSTERS_PER_PART, assignment)
-    return edge_parts_of(graph, assignment)
+        assignment = multilevel.improve(netlist, task, _COARSENING, assignment)
+    return answer_of(graph, netlist, task, assignment, objective)
 
 
 def _cuts(netlist: Netlist, task: Task) -> list[Array]:
@@ -79,7 +86,8 @@ def _call_mtkahypar(job: tuple[Netlist, Task, int]) -> list[Array]:
     library = mtkahypar.initialize(threads, print_warnings=False)
     context = library.context_from_preset(preset)
     slack = task.capacity * task.parts / total - 1
-    context.set_partitioning_parameters(task.parts, slack, mtkahypar.Objective.KM1)
+    metric = mtkahypar.Objective.CUT if task.counts_nets_once else mtkahypar.Objective.KM1
+    context.set_partitioning_parameters(task.parts, slack, metric)
     context.set_individual_target_block_weights([capacity] * task.parts)
     context.logging = False
     bounds = list(itertools.pairwise(netlist.net_starts.tolist()))

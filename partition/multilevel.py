@@ -1,139 +1,164 @@
-"""Multilevel refinement: anneal a cut at several scales, so that clusters move before cells do.
-
-To coarsen, each cell that is still alone joins the cluster with the highest rating
-
-    the sum over their shared pins of weight(net) / (size(net) - 1), over sqrt(joint load + 1)
+"""Multilevel partitioning: refine a cut at several scales, so that clusters move before cells do.
 
 The scheme of coarsening, cutting and refining is that of Karypis and Kumar (1998); see `metis`.
+Which cut it ends near is decided at the coarse levels, and by chance. They cost little, so `cut`
+goes through them several times, and carries only the best result up through the fine ones.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from vertexadmm.extend import Array, kernel, unsigned
+from vertexadmm.extend import Array
 
+from . import bisection
 from .annealing import Annealer
-from .kernel_random import below, first_state, next_state
+from .clustering import find_clusters
 from .netlist import Netlist, Task
 
 #: Makes the first cut, of the smallest level.
 InitialCut = Callable[[Netlist, Task], Array]
 
-# Coarsening ends at a level that would keep more than this share of its cells.
-_LEAST_SHRINKAGE = 0.8
-# A larger net is sampled, which keeps a pass linear whatever the hubs.
-_SAMPLE = 8
-# A net is skipped if it ties its cells this much less than the cell's strongest net does.
-_NEGLIGIBLE = 1 / 12
-# Cells are visited in shuffled blocks: random enough, and kind to the cache.
-_BLOCK = 64
+
+class Coarsening(NamedTuple):
+    #: It ends at this many clusters for each part.
+    clusters_per_part: int
+    #: See `clustering`.
+    communities: bool
 
 
-def cut(netlist: Netlist, task: Task, clusters_per_part: int, initial_cut: InitialCut) -> Array:
+#: For a netlist that is cut only once.
+SHALLOW = Coarsening(500, False)
+# Social networks do best with many clusters, and circuits with few.
+_COARSENINGS = (
+    SHALLOW,
+    Coarsening(40, True),
+    Coarsening(100, False),
+    Coarsening(100, True),
+    Coarsening(20, True),
+    Coarsening(30, False),
+)
+# The fine levels, which the starts share, are coarsened until this many starts fit in the budget.
+_ENOUGH_STARTS, _SHARED_CLUSTERS_PER_PART = 4, 40
+_MOST_STARTS = 8
+# The budget for starts is this share of the netlist's pins, and at least this many.
+_SHARE_FOR_STARTS, _PINS_FOR_STARTS = 0.75, 450_000
+# Coarsening ends before a level that keeps more than this share of the cells, and after one that
+# keeps more than this share of the pins. So all levels together have a fixed multiple of the pins.
+_MOST_CELLS_KEPT, _MOST_PINS_KEPT = 0.8, 0.78
+# Of annealing, at each level. In two parts `bisection` does some of its work.
+_SWEEPS, _SWEEPS_IN_TWO = 20, 10
+# Of the nets' weight.
+_CUT_SHARE_FOR_ANNEALING = 0.01
+_NO_GROUPS = np.empty(0, np.int32)
+
+
+def cut(netlist: Netlist, task: Task, initial_cut: InitialCut) -> Array:
     """Coarsen the netlist, let `initial_cut` cut what is left, and refine on the way back."""
-    return rebalance(
-        netlist, task, _v_cycle(netlist, task, clusters_per_part * task.parts, initial_cut)
-    )
+    budget = max(int(_SHARE_FOR_STARTS * len(netlist.cells)), _PINS_FOR_STARTS)
+
+    def attempt(level: Netlist, communities: bool, deeper: bool) -> tuple[Array, int]:
+        """The best cut of this level, and the number of starts that it was chosen from."""
+        starts = min(max(affordable(level, task, budget), 1), _MOST_STARTS)
+        is_large = len(level.loads) > SHALLOW.clusters_per_part * task.parts
+        if starts < _ENOUGH_STARTS and deeper and is_large:
+            shared = Coarsening(_SHARED_CLUSTERS_PER_PART, communities)
+            if (clusters := _clusters(level, task, shared, _NO_GROUPS)) is not None:
+                coarse = level.contract(clusters)
+                assignment, starts = attempt(coarse, communities, _has_shrunk(level, coarse))
+                return _refined(level, task, assignment[clusters]), starts
+        ways = coarsenings(int(communities), starts)
+        cuts = (_v_cycle(level, task, way, initial_cut, deeper or starts > 1) for way in ways)
+        return level.best(cuts, task), starts
+
+    first, starts = attempt(netlist, False, True)
+    # The shared levels can hide the best cut too, and the two ways to cluster fail on different
+    # netlists. One that never got small is like a random graph, whose cuts differ little.
+    others = [attempt(netlist, True, True)[0]] if starts >= _ENOUGH_STARTS else []
+    return netlist.best((rebalance(netlist, task, one) for one in (first, *others)), task)
 
 
-def improve(netlist: Netlist, task: Task, clusters_per_part: int, assignment: Array) -> Array:
+def improve(netlist: Netlist, task: Task, coarsening: Coarsening, assignment: Array) -> Array:
     """Coarsen and refine again, with clusters that respect `assignment`. It never gets worse."""
-    refined = _v_cycle(netlist, task, clusters_per_part * task.parts, assignment.copy())
-    return min(
-        assignment, rebalance(netlist, task, refined), key=lambda choice: netlist.rank(choice, task)
-    )
+    refined = _v_cycle(netlist, task, coarsening, assignment.copy(), True)
+    return netlist.best([assignment, rebalance(netlist, task, refined)], task)
 
 
 def rebalance(netlist: Netlist, task: Task, assignment: Array) -> Array:
     """Bring a cut within the capacity."""
-    Annealer(netlist, task, assignment).rebalance()
+    if netlist.overload(assignment, task.capacity):
+        Annealer(netlist, task, assignment).rebalance()
     return assignment
 
 
-def _v_cycle(netlist: Netlist, task: Task, few_enough: int, start: Array | InitialCut) -> Array:
-    """Coarsen down to `few_enough` cells, start from `start` there, and anneal on the way up."""
-    size = len(netlist.loads)
-    clusters = np.arange(size)
-    if size > few_enough:
-        groups = np.zeros(size, np.int32) if callable(start) else start
-        heaviest = 3 * int(netlist.loads.sum()) // few_enough
-        clusters = _find_clusters(netlist, heaviest, groups, task.rng)
-    if (count := clusters.max() + 1) > _LEAST_SHRINKAGE * size:
-        assignment = start(netlist, task) if callable(start) else start
-    else:
-        if not callable(start):
-            start = np.empty(count, np.int32)
-            start[clusters] = groups
-        assignment = _v_cycle(netlist.contract(clusters), task, few_enough, start)[clusters]
-    Annealer(netlist, task, assignment).anneal()
-    return assignment
+def coarsenings(first: int, count: int) -> list[Coarsening]:
+    """Ways to coarsen that differ, for several cycles on one netlist."""
+    return [_COARSENINGS[turn % len(_COARSENINGS)] for turn in range(first, first + count)]
 
 
-def _find_clusters(
-    netlist: Netlist, heaviest: int, groups: Array, rng: np.random.Generator
+def affordable(netlist: Netlist, task: Task, pins: int) -> int:
+    """How many cycles fit in a budget of `pins`. More parts make each pin dearer."""
+    work = max(len(netlist.cells), len(netlist.loads)) * (task.parts - 1).bit_length()
+    return pins // work
+
+
+def repays_annealing(netlist: Netlist, task: Task, assignment: Array) -> bool:
+    """It visits every cell. For a small cut in two, `bisection` does as well far sooner."""
+    least = _CUT_SHARE_FOR_ANNEALING * int(netlist.weights.sum())
+    return task.parts > 2 or netlist.cost(assignment, task) > least
+
+
+def _v_cycle(
+    netlist: Netlist, task: Task, coarsening: Coarsening, start: Array | InitialCut, deeper: bool
 ) -> Array:
-    """Number each cell's cluster. None outgrows `heaviest`, or mixes values of `groups`."""
-    size = len(netlist.loads)
-    roots = np.arange(size, dtype=np.int32)
-    blocks = rng.permutation(-(-size // _BLOCK))
-    scratch = np.zeros(size, np.uint8), np.zeros(size, np.float32), np.empty(size + 1, np.int32)
-    state = first_state(rng)
-    loads = netlist.loads.copy()
-    affinities = (netlist.weights / (np.diff(netlist.net_starts) - 1)).astype(np.float32)
-    _join(*netlist[:4], loads, affinities, groups, blocks, heaviest, state, roots, *scratch)
-    numbers = np.cumsum(roots == np.arange(size), dtype=np.int32) - 1
-    clusters: Array = numbers[roots]
-    return clusters
+    """Coarsen, start from `start` at the smallest level, and refine on the way up."""
+    groups = _NO_GROUPS if callable(start) else start
+    clusters = _clusters(netlist, task, coarsening, groups) if deeper else None
+    if clusters is None:
+        first = _first_cut(netlist, task, coarsening, start) if callable(start) else start
+        return _refined(netlist, task, first)
+    coarse = netlist.contract(clusters)
+    if not callable(start):
+        start = np.empty(len(coarse.loads), np.int32)
+        start[clusters] = groups
+    deeper = _has_shrunk(netlist, coarse)
+    return _refined(netlist, task, _v_cycle(coarse, task, coarsening, start, deeper)[clusters])
 
 
-@kernel
-def _join(
-    cell_starts: Array,
-    nets: Array,
-    net_starts: Array,
-    cells: Array,
-    loads: Array,
-    affiniscores: Array,
-    groups: Array,
-    blocks: Array,
-    heaviest: int,
-    state: int,
-    roots: Array,
-    is_joined: Array,
-    scores: Array,
-    met: Array,
-) -> None:
-    """Each cell that is still alone joins the cluster with the highest rating."""
-    for block in blocks:
-        for cell in range(block * _BLOCK, min((block + 1) * _BLOCK, len(roots))):
-            if is_joined[cell]:
-                continue
-            count, strongest = 0, 0.0
-            own_nets = nets[cell_starts[cell] : cell_starts[cell + 1]]
-            for net in own_nets:
-                strongest = max(strongest, affiniscores[unsigned(net)])
-            for net in own_nets:
-                affinity = affiniscores[unsigned(net)]
-                if affinity < _NEGLIGIBLE * strongest:
-                    continue
-                first, size = unsigned(net_starts[net]), net_starts[net + 1] - net_starts[net]
-                if size > _SAMPLE:
-                    state = next_state(state)
-                    first, size = first + below(state, size - _SAMPLE + 1), _SAMPLE
-                for pin in range(first, first + size):
-                    root = unsigned(roots[unsigned(cells[unsigned(pin)])])
-                    met[count] = root
-                    count += scores[root] == 0
-                    scores[root] += affinity
-            best, best_rating = cell, 0.0
-            for root in met[:count]:
-                rating = scores[root] / np.sqrt(loads[root] + loads[cell] + 1)
-                scores[root] = 0
-                if rating > best_rating and root != cell:
-                    fits = loads[root] + loads[cell] <= heaviest
-                    if fits and groups[root] == groups[cell]:
-                        best, best_rating = root, rating
-            if best != cell:
-                roots[cell], is_joined[best] = best, 1
-                loads[best] += loads[cell]
+def _first_cut(
+    netlist: Netlist, task: Task, coarsening: Coarsening, initial_cut: InitialCut
+) -> Array:
+    """METIS is slow on many cells, so it is spared them. These levels do not repay refinement."""
+    if (clusters := _clusters(netlist, task, coarsening, _NO_GROUPS)) is None:
+        return initial_cut(netlist, task)
+    assignment: Array = _first_cut(netlist.contract(clusters), task, coarsening, initial_cut)[
+        clusters
+    ]
+    return assignment
+
+
+def _clusters(netlist: Netlist, task: Task, coarsening: Coarsening, groups: Array) -> Array | None:
+    """None if the netlist is small enough, or cannot be made much smaller."""
+    size, few_enough = len(netlist.loads), coarsening.clusters_per_part * task.parts
+    if size <= few_enough:
+        return None
+    heaviest = 3 * int(netlist.loads.sum()) // few_enough
+    clusters = find_clusters(netlist, heaviest, groups, task.rng, coarsening.communities)
+    return clusters if clusters.max() < _MOST_CELLS_KEPT * size else None
+
+
+def _has_shrunk(fine: Netlist, coarse: Netlist) -> bool:
+    return len(coarse.cells) <= _MOST_PINS_KEPT * len(fine.cells)
+
+
+def _refined(netlist: Netlist, task: Task, assignment: Array) -> Array:
+    if task.parts > 2:
+        Annealer(netlist, task, assignment).anneal(_SWEEPS)
+        return assignment
+    bisection.refine(netlist, task, assignment)
+    if not repays_annealing(netlist, task, assignment):
+        return assignment
+    Annealer(netlist, task, annealed := assignment.copy()).anneal(_SWEEPS_IN_TWO)
+    bisection.refine(netlist, task, annealed)
+    return netlist.best([annealed, assignment], task)

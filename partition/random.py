@@ -3,21 +3,24 @@
 With k parts, a vertex of degree d has k (1 - (1 - 1/k)^d) copies on average.
 """
 
-import numpy as np
+from vertexadmm import Graph, PartitionProblem
+from vertexadmm.extend import Array, each_edge_once
 
-from vertexadmm import Graph
-from vertexadmm.extend import Array
+from .hashing import hashed
 
 
-def random(graph: Graph, parts: int, seed: int = 0) -> Array:
+@each_edge_once
+def random(graph: Graph, parts: int, seed: int = 0, *, objective: str = "replication") -> Array:
     """Put each edge in a random part.
 
     Args:
         graph: The graph whose edges are placed.
         parts: The number of parts.
         seed: The same seed gives the same partition.
+        objective: With "edge-cut" it is the vertices that are placed.
 
     Returns:
-        The part of each edge in `graph.targets`.
+        The part of each edge in `graph.targets`, or of each vertex.
     """
-    return np.random.default_rng(seed).integers(parts, size=len(graph.targets), dtype=np.uint16)
+    count = graph.sizes[0] if objective == "edge-cut" else len(graph.targets)
+    return PartitionProblem.fill(hashed(count, parts, seed), parts)

@@ -17,6 +17,7 @@ CHECKPOINT_COST: Final = 0.05
 # Partitioning and bipartizing.
 PARTITION_METHOD: Final = "metis"
 IMBALANCE: Final = 0.03
+OBJECTIVE: Final = "replication"
 BIPARTIZE_METHOD: Final = "anneal"
 MILP_SECONDS: Final = 60.0
 

@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from .multiblock.model.functions.matrices import indefinite_coordinates
     from .native.cache import cached
     from .native.kernel import kernel, unsigned
+    from .native.primitives import prefetch
+    from .partitioning.edges import each_edge_once
     from .processes.pool import call_in_process
     from .resources import usable_threads
     from .runner.request import for_several_runs, settings_after
@@ -42,12 +44,13 @@ if TYPE_CHECKING:
 __all__ = [
     "INDEX_LIMIT", "Array", "Invocation", "LeastNorm", "Matrix", "Outcome", "VertexTable",
     "blamed_on", "by_id", "cached", "call_in_process", "check_file", "check_folder", "check_memory",
-    "checks", "defaults", "equilibrated", "first_true", "for_several_runs", "graph_command",
-    "graph_files", "graph_options", "indefinite_coordinates", "kernel", "lazy_exports", "located",
-    "memory_bytes", "multiblock_options", "on_graph", "parse_fields", "parse_graph", "read_table",
-    "read_utf8", "recast", "run_on_graph", "settings_after", "shard_contents", "solve_shards",
-    "temporary_folder", "totals", "transpose", "unsigned", "usable_threads", "warn_of_header",
-    "warn_of_lookalikes", "why_unparsed", "without_negative_zero", "write_folder", "write_table",
+    "checks", "defaults", "each_edge_once", "equilibrated", "first_true", "for_several_runs",
+    "graph_command", "graph_files", "graph_options", "indefinite_coordinates", "kernel",
+    "lazy_exports", "located", "memory_bytes", "multiblock_options", "on_graph", "parse_fields",
+    "parse_graph", "prefetch", "read_table", "read_utf8", "recast", "run_on_graph",
+    "settings_after", "shard_contents", "solve_shards", "temporary_folder", "totals", "transpose",
+    "unsigned", "usable_threads", "warn_of_header", "warn_of_lookalikes", "why_unparsed",
+    "without_negative_zero", "write_folder", "write_table",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:  # or type checkers would accept any name

@@ -15,6 +15,8 @@ MAX_THREADS = 512
 MAX_WIDTH = 256
 #: Parts are numbered in 16 bits.
 MAX_PARTS = 65_535
+#: In a list of seeds, or of numbers of parts.
+MAX_LISTED_NUMBERS = 10_000
 
 #: The columns of an edge list, and of any other table. A matrix or an adjacency list has no limit.
 MAX_EDGE_COLUMNS, MAX_TABLE_COLUMNS = 1000, 10_000

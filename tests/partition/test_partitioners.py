@@ -11,7 +11,7 @@ from vertexadmm.graph.hypergraph import Hypergraph
 from vertexadmm.partitioning import place_edges
 from vertexadmm.partitioning.quality import measure, vertex_parts
 
-NAMES = ["auto", "bicut", "greedy", "hdrf", "hypergraph", "metis", "random", "ranges"]
+NAMES = "auto bicut dbh greedy grid hdrf hybrid hypergraph metis ne random ranges".split()  # noqa: SIM905
 
 
 def pairs_as_subproblems(pairs, variables):

@@ -106,10 +106,10 @@ EXPORTS = {
         Simplex Squared SquaredHinge""",
     "vertexadmm.extend": """INDEX_LIMIT Array Invocation LeastNorm Matrix Outcome VertexTable
         blamed_on by_id cached call_in_process check_file check_folder
-        check_memory checks defaults equilibrated first_true for_several_runs
+        check_memory checks defaults each_edge_once equilibrated first_true for_several_runs
         graph_command graph_files graph_options indefinite_coordinates kernel
         lazy_exports located memory_bytes multiblock_options on_graph
-        parse_fields parse_graph read_table read_utf8 recast run_on_graph
+        parse_fields parse_graph prefetch read_table read_utf8 recast run_on_graph
         settings_after shard_contents solve_shards temporary_folder totals
         transpose unsigned usable_threads warn_of_header warn_of_lookalikes why_unparsed
         without_negative_zero write_folder write_table""",

@@ -66,10 +66,19 @@ class Display(logging.Handler):
             line += f"  residuals {news['primal_residual']:.1e} primal, "
             line += f"{news['dual_residual']:.1e} dual"
         line += f"  awake {news['awake']:.1%}"
+        self._show_progress(line)
+
+    def step(self, line: str) -> None:
+        """One of many. Without a live line, they are shown only once the work has proved long."""
+        self._next_line = self._next_line or time.monotonic() + _PLAIN_LINE_SECONDS
+        self._show_progress(line)
+
+    def _show_progress(self, line: str) -> None:
         if self._live:
             self.announce(line)
         elif not self._quiet and time.monotonic() >= self._next_line:
             self._next_line = time.monotonic() + _PLAIN_LINE_SECONDS
+            self._release()
             self._print(line)
 
     def _show_compiling(self, line: str) -> None:

@@ -8,6 +8,7 @@ import polars as pl
 from ..arrays import Array, first_true
 from ..errors import InputError
 from ..graph.hypergraph import Hypergraph
+from ..graph.vertex_ids import VertexIds
 from ..limits import MAX_HMETIS_WEIGHT, check_size
 from .graphs.records import SKIPPED, check_count, read_counts, words
 from .tables.fields import LINE, Text, parse_fields, why_unparsed
@@ -47,7 +48,9 @@ def read_hmetis(path: Path) -> Hypergraph:
         vertex_weights = _weights(rows.slice(hyperedges), "vertex", path)
     offsets = np.append(0, pins["fields"].list.len().to_numpy().cumsum(dtype=np.int64))
     members = _integers(pins, "a vertex", 1, vertices, path) - 1
-    return Hypergraph.from_pins(offsets, members, vertex_weights, hyperedge_weights)
+    hypergraph = Hypergraph.from_pins(offsets, members, vertex_weights, hyperedge_weights)
+    hypergraph._ids = tuple(VertexIds(range(1, size + 1)) for size in hypergraph.sizes)
+    return hypergraph
 
 
 def _weights(rows: pl.DataFrame, owner: str, path: Path) -> Array:

@@ -1,24 +1,30 @@
 """Partitions on disk. Every later release must read what this one writes.
 
-There are two forms, both described in docs/stored-files.md: our own, which is tied to its graph
-by a fingerprint, and the plain list of hMETIS, which has a part number on each line.
+There are three forms, described in docs/stored-files.md: our own, which is tied to its graph by a
+fingerprint; the plain list of METIS, hMETIS and KaHyPar, which has a part number on each line; and
+the tables of `assignments`.
 """
 
 import hashlib
 import io
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array, first_true
 from ..errors import InputError
 from ..graph import Graph
-from ..limits import INDEX_LIMIT
+from ..graph.hypergraph import Hypergraph
+from ..limits import INDEX_LIMIT, MAX_PARTS
 from .container import Stored, dump, magic
 from .text import read_bytes, to_utf8
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _PART = np.dtype("<u2")
 
@@ -30,8 +36,22 @@ class SavedPartition:
     path: Path
     parts: int
 
+    #: Whether it gives vertices their parts. Each edge is then in the part of its source.
+    is_by_vertex = False
+
     def __call__(self, graph: Graph, parts: int) -> Array:
-        raise NotImplementedError
+        homes = self.vertex_parts(graph, parts)
+        assert homes is not None
+        return np.repeat(homes[: graph.sizes[0]], np.diff(graph.offsets))
+
+    def vertex_parts(self, graph: Graph, parts: int) -> Array | None:
+        """Those of the left side, or of all vertices. None unless `is_by_vertex`."""
+        return None
+
+    def _check_room(self, parts: int) -> None:
+        """Text does not show that its last parts are empty, so more than it names are allowed."""
+        if parts < self.parts:
+            raise self._wrong_count(parts)
 
     def _wrong_count(self, parts: int) -> InputError:
         return InputError(f"this partition has {self.parts} parts, not {parts}", self.path)
@@ -59,15 +79,39 @@ class _Placements(SavedPartition):
 @dataclass(frozen=True)
 class _PartList(SavedPartition):
     homes: Array
+    is_by_vertex = True
 
-    def __call__(self, graph: Graph, parts: int) -> Array:
-        if len(self.homes) != graph.sizes[0]:
+    def vertex_parts(self, graph: Graph, parts: int) -> Array:
+        both_sides = graph.sizes[0] if isinstance(graph, Hypergraph) else sum(graph.sizes)
+        if len(self.homes) not in (graph.sizes[0], both_sides):
             kind = "subproblems or left vertices" if graph.bipartite else "vertices"
             cause = f"it lists {len(self.homes):,} parts, for {graph.sizes[0]:,} {kind}"
             raise InputError(f"this partition is of another graph: {cause}", self.path)
-        if parts < self.parts:  # the list does not show that its last parts are empty
-            raise self._wrong_count(parts)
-        return np.repeat(self.homes, np.diff(graph.offsets))
+        self._check_room(parts)
+        return self.homes
+
+
+@dataclass(frozen=True, eq=False)
+class _VertexTable(SavedPartition):
+    table: "pl.DataFrame"
+    is_by_vertex = True
+
+    def vertex_parts(self, graph: Graph, parts: int) -> Array:
+        from .assignments import vertex_parts_in
+
+        self._check_room(parts)
+        return vertex_parts_in(self.table, graph, self.path)
+
+
+@dataclass(frozen=True, eq=False)
+class _EdgeTable(SavedPartition):
+    table: "pl.DataFrame"
+
+    def __call__(self, graph: Graph, parts: int) -> Array:
+        from .assignments import edge_parts_in
+
+        self._check_room(parts)
+        return edge_parts_in(self.table, graph, self.path)
 
 
 def encode_partition(parts: int, placements: list[tuple[Graph, Array]]) -> bytes:
@@ -91,7 +135,7 @@ def encode_part_list(homes: Array) -> bytes:
 def read_partition(path: Path) -> SavedPartition:
     content = read_bytes(path)
     if not content.startswith(magic("partition")):
-        return _read_part_list(content, path)
+        return _read_text(content, path)
     with Stored(path, "partition", io.BytesIO(content)) as stored:
         parts, placements = stored.header["parts"], stored.header["placements"]
         stored.require(isinstance(parts, int) and parts > 0 and placements)
@@ -123,18 +167,44 @@ def _inflated(placement: dict[str, Any], stored: Stored) -> Array:
         raise stored.damaged() from None
 
 
-def _read_part_list(content: bytes, path: Path) -> _PartList:
-    from .graphs.records import SKIPPED
-    from .tables.fields import LINE, Text, parse_fields
+def _read_text(content: bytes, path: Path) -> SavedPartition:
+    """The last column has the parts. Before it there may be a vertex, or the ends of an edge."""
+    import polars as pl
 
-    lines = Text(path, to_utf8(content, path)).lines(SKIPPED)
-    homes = parse_fields(lines["text"], "integer")
-    valid = homes.is_between(0, np.iinfo(_PART).max - 1).fill_null(False)
-    if (row := first_true(~valid)) is not None:
-        cause = f"not a saved partition: expected a part number, found {lines['text'][row][:60]!r}"
-        raise InputError(cause, path, lines[LINE][row])
-    numbers = homes.to_numpy().astype(np.uint16)
-    return _PartList(path, int(numbers.max(initial=0)) + 1, numbers)
+    from .tables.fields import LINE, Text, parse_fields, spread
+    from .tables.layout import Prior, detect_layout, is_number
+
+    class EndsInPart(Prior):
+        header_advice = "if it is a row, it has no part"
+
+        def is_row(self, cells: Sequence[str], width: int) -> bool | None:
+            return True if is_number(cells[-1]) or is_number(cells[0]) else None
+
+        def is_header(self, cells: Sequence[str]) -> bool:
+            return cells[-1].lower() in ("part", "partition", "block")
+
+    text = Text(path, to_utf8(content, path))
+    layout = detect_layout(text, prior := EndsInPart())
+    rows = layout.body(text).split_lines(layout.separator, prior.comments)
+    # A line that starts like a comment is a row only if it has an id before its part.
+    width = min(max(layout.width(), 1), 3)
+    is_row = pl.col("fields").list.last().str.contains(r"^[0-9]+$") & (
+        pl.col("fields").list.len() == width
+    )
+    rows = rows.filter(is_row | ~pl.col("text").str.contains(r"^([#%]|//)"))
+    expected = ("a part number", "a vertex and its part", "two vertices and a part")[width - 1]
+    table = spread(rows, width, path, f"{expected} on each line of a saved partition", " columns")
+    fields = table[str(width - 1)]
+    numbers = parse_fields(fields, "integer")
+    if (row := first_true(~numbers.is_between(0, MAX_PARTS - 1).fill_null(False))) is not None:
+        cause = f"not a saved partition: expected a part number, found {fields[row][:60]!r}"
+        raise InputError(cause, path, table[LINE][row])
+    homes = numbers.to_numpy().astype(np.uint16)
+    parts = int(homes.max(initial=0)) + 1
+    if width == 1:
+        return _PartList(path, parts, homes)
+    kind = _VertexTable if width == 2 else _EdgeTable
+    return kind(path, parts, table.with_columns(part=homes))
 
 
 def _fingerprint(graph: Graph) -> bytes:

@@ -1,4 +1,4 @@
-"""A hypergraph as a bipartite graph, and the loads that a partition must balance."""
+"""A hypergraph as a bipartite graph."""
 
 import numpy as np
 
@@ -27,21 +27,3 @@ class Hypergraph(Graph):
         hypergraph.vertex_weights = np.asarray(vertex_weights, np.int64)
         hypergraph.hyperedge_weights = np.asarray(hyperedge_weights, np.int64)
         return hypergraph
-
-
-def source_loads(graph: Graph) -> Array:
-    """What each vertex that edges leave adds to its part: its weight, or else its edges."""
-    if not isinstance(graph, Hypergraph):
-        return np.diff(graph.offsets).astype(np.int64)
-    weights = graph.vertex_weights
-    return weights if weights.any() else np.ones_like(weights)
-
-
-def edge_loads(graph: Graph) -> Array:
-    """Each source's load, shared out among its edges."""
-    degrees = np.diff(graph.offsets)
-    return np.repeat(source_loads(graph) / np.maximum(degrees, 1), degrees)
-
-
-def edge_sources(graph: Graph) -> Array:
-    return np.repeat(np.arange(graph.sizes[0], dtype=np.int32), np.diff(graph.offsets))

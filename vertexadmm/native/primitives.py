@@ -50,7 +50,12 @@ def scramble(word: int) -> int:
 
 
 def prefetch(vector: Any, index: int) -> None:
-    """Start loading an item into the cache. The index may be out of bounds."""
+    """In a kernel, start loading an item into the cache.
+
+    Args:
+        vector: The array.
+        index: The item's place, which may be out of bounds.
+    """
 
 
 def peek(address: int) -> int:

@@ -1,13 +1,13 @@
 """Ask a partitioner where the edges go, and check its answer. Start with `place_edges`.
 
 The partitioners themselves are plug-ins, in `vertexadmm.partition`. `problem` is what they build
-on, with `balance` and `streaming` behind it. `quality` measures a partition, and `from_file` loads
-a user's partitioner.
+on, with `weights`, `edges`, `balance` and `streaming` behind it. `quality` measures a partition,
+and `from_file` loads a user's partitioner.
 """
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +17,15 @@ from ..arrays import Array
 from ..errors import InputError
 from ..formats.saved_partition import SavedPartition, read_partition
 from ..graph import Graph
+from ..graph.hypergraph import Hypergraph
 from ..limits import MAX_PARTS
 from . import from_file
+from .edges import joined_sides
+from .problem import EDGE_CUT
 
 #: Given a graph and a number of parts, returns the part of each edge in `graph.targets`. It is
-#: also given `seed` and `imbalance` if it has parameters of those names.
+#: also given `seed` and `imbalance` if it has parameters of those names. For the edge cut it
+#: returns the part of each vertex, and is given `objective` in the same way.
 Partitioner = Callable[[Graph, int], Array]
 #: A function, a name, `FILE.py[:function]`, or the path of a saved partition.
 Choice = Partitioner | str | os.PathLike[str]
@@ -47,19 +51,66 @@ def place_edges(
     Returns:
         The part of each edge in `graph.targets`.
     """
+    _check_parts(parts)
+    method = load_partitioner(partitioner)
+    # A saved partition is always asked, so that the wrong one never passes unnoticed.
+    if isinstance(method, SavedPartition):
+        return _checked(method(graph, parts), len(graph.targets), "edges", parts)
+    return _ask(method, graph, parts, len(graph.targets), "edges", seed=seed, imbalance=imbalance)
+
+
+def place_vertices(
+    graph: Graph,
+    parts: int,
+    partitioner: Choice,
+    *,
+    seed: int = 0,
+    imbalance: float = defaults.IMBALANCE,
+) -> Array:
+    """`place_edges` for the edge cut: the part of each vertex, or of a hypergraph's left side."""
+    _check_parts(parts)
+    method = load_partitioner(partitioner)
+    if graph.bipartite and not isinstance(graph, Hypergraph):
+        vertices = sum(graph.sizes)
+    else:
+        vertices = graph.sizes[0]
+    if isinstance(method, SavedPartition):
+        homes = method.vertex_parts(graph, parts)
+        if homes is None or len(homes) != vertices:
+            cause = f"the edge cut needs a part for each of the {vertices:,} vertices"
+            raise InputError(f"{cause}, which this partition does not give", method.path)
+        return homes
+    graph = graph if vertices == graph.sizes[0] else joined_sides(graph)
+    options = {"seed": seed, "imbalance": imbalance, "objective": EDGE_CUT}
+    return _ask(method, graph, parts, vertices, "vertices", **options)
+
+
+def places_vertices(name: str) -> bool:
+    """Whether an installed partitioner also serves the edge cut."""
+    return "objective" in _parameters(plugins.load("partitioner", name))
+
+
+def _check_parts(parts: int) -> None:
     if not 1 <= parts <= MAX_PARTS:
         raise InputError(f"the number of parts must be between 1 and {MAX_PARTS:,}, not {parts}")
-    method = load_partitioner(partitioner)
-    edges = len(graph.targets)
-    # A saved partition is always asked, so that the wrong one never passes unnoticed.
-    if (parts == 1 or edges == 0) and not isinstance(method, SavedPartition):
-        return np.zeros(edges, np.uint16)
+
+
+def _ask(
+    method: Partitioner, graph: Graph, parts: int, count: int, items: str, **options: object
+) -> Array:
+    if parts == 1 or count == 0:
+        return np.zeros(count, np.uint16)
+    parameters = _parameters(method)
+    takes_any = any(given.kind is given.VAR_KEYWORD for given in parameters.values())
+    wanted = {name: value for name, value in options.items() if takes_any or name in parameters}
     with from_file.blaming(method):
-        placed = np.asarray(method(graph, parts, **_wanted(method, seed=seed, imbalance=imbalance)))
-        fits = placed.shape == (edges,) and placed.dtype.kind in "iu"
-        if not fits or placed.min(initial=0) < 0 or placed.max(initial=0) >= parts:
-            cause = f"the partitioner must give each of {edges} edges a part below {parts}"
-            raise InputError(cause)
+        return _checked(np.asarray(method(graph, parts, **wanted)), count, items, parts)
+
+
+def _checked(placed: Array, count: int, items: str, parts: int) -> Array:
+    fits = placed.shape == (count,) and placed.dtype.kind in "iu"
+    if not fits or placed.min(initial=0) < 0 or placed.max(initial=0) >= parts:
+        raise InputError(f"the partitioner must give each of {count} {items} a part below {parts}")
     return np.ascontiguousarray(placed, np.uint16)
 
 
@@ -100,10 +151,8 @@ def _saved_path(choice: str | os.PathLike[str]) -> Path | None:
     return Path(word)
 
 
-def _wanted(method: Partitioner, **options: float) -> dict[str, float]:
+def _parameters(method: Partitioner) -> Mapping[str, inspect.Parameter]:
     try:
-        parameters = inspect.signature(method).parameters
+        return inspect.signature(method).parameters
     except ValueError:  # a compiled function need not have one
         return {}
-    takes_any = any(given.kind is given.VAR_KEYWORD for given in parameters.values())
-    return {name: value for name, value in options.items() if takes_any or name in parameters}

@@ -26,6 +26,17 @@ def pack(loads: Array, part_loads: Array, capacity: int, preferred: Array | None
     return chosen
 
 
+def fill_empty_parts(assignment: Array, parts: int, costs: Array | None = None) -> Array:
+    """Give each empty part one item from a part that has others: the cheapest, or the first."""
+    counts = np.zeros(parts, np.int64)
+    if _count_until_all_are_used(assignment, counts) == parts:
+        return assignment
+    order = np.arange(len(assignment)) if costs is None else np.argsort(costs, kind="stable")
+    filled = assignment.copy()
+    _fill(order, np.flatnonzero(counts == 0), counts, filled)
+    return filled
+
+
 def tournament(parts: int) -> Array:
     """Room for a tree over the parts, whose entry 1 is the lightest. See `open_tournament`."""
     return np.empty(2 * parts, np.int32)
@@ -64,3 +75,24 @@ def _pack(
         if chosen[item] == _ANY_PART or part_loads[chosen[item]] + loads[item] > capacity:
             chosen[item] = tree[1]
         add_load(tree, part_loads, chosen[item], loads[item])
+
+
+@kernel
+def _count_until_all_are_used(assignment: Array, counts: Array) -> int:
+    used = 0
+    for part in assignment:
+        used += counts[part] == 0
+        counts[part] += 1
+        if used == len(counts):
+            break
+    return used
+
+
+@kernel
+def _fill(order: Array, empty_parts: Array, counts: Array, assignment: Array) -> None:
+    filled = 0
+    for item in order:
+        if filled < len(empty_parts) and counts[assignment[item]] > 1:
+            counts[assignment[item]] -= 1
+            assignment[item] = empty_parts[filled]
+            filled += 1

@@ -13,9 +13,10 @@ import numpy as np
 
 from ..arrays import Array, take
 from ..graph import Graph
-from ..graph.hypergraph import edge_loads, edge_sources
 from ..native.kernel import Kernel, kernel
 from .balance import add_load, open_tournament, tournament
+from .edges import edge_ends
+from .weights import edge_loads
 
 #: HDRF's λ, the weight of balance in a part's score. A file that is read in pieces cannot be
 #: shuffled as a whole, so neighbouring edges come together and need a stronger pull to balance.
@@ -55,9 +56,8 @@ def hdrf_score(
 def stream_edges(
     graph: Graph, parts: int, capacity: int, order: Array, score: Score, remaining: bool
 ) -> Array:
-    """Place the edges in this order. A bipartite graph's sides are numbered as one."""
-    sources = edge_sources(graph)[order].astype(np.int64)
-    targets = graph.targets[order] + np.int64(graph.sizes[0] if graph.bipartite else 0)
+    """Place the edges in this order."""
+    sources, targets = (ends[order].astype(np.int64) for ends in edge_ends(graph))
     loads, vertices = take(edge_loads(graph), order), sum(graph.sizes)
     degrees = np.bincount(sources, minlength=vertices) + np.bincount(targets, minlength=vertices)
     counts = -degrees if remaining else np.zeros_like(degrees)
