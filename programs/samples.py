@@ -121,6 +121,11 @@ def partitioners(folder: Path) -> Commands:
     edges = _write_graph(folder, shrink=100)
     yield ["partition", edges, "--parts=3", "--compare"]
     yield ["partition", edges, "--parts=3", "--compare", "--bipartite"]
+    yield ["partition", edges, "--parts=2,3", "--compare", "--undirected", "--unweighted"]
+    yield ["partition", edges, "--parts=2,3", "--compare", "--objective=edge-cut"]
+    # So many parts that some are left empty, and have to be filled.
+    (folder / "nets.hgr").write_text("3 5\n1 2\n2 3 4\n4 1\n")
+    yield ["partition", folder / "nets.hgr", "--parts=5", "--compare", "--out", folder / "list"]
     yield ["partition", edges, "--parts=2", "--shards", folder / "shards"]
     yield ["run", "pagerank", folder / "shards"]
 
