@@ -1,22 +1,31 @@
 """Measure the partitioners. With no section named, all of them run.
 
 paper     Table I and Figure 3 of Miao et al. (2013)
-speed     metis against hypergraph, on three of that table's graphs
-circuits  two-way cuts of the ISPD98 circuits, against the best known
+speed     metis against hypergraph, on two of that table's graphs
+scaling   the time that metis takes for ten times the edges
+circuits  two-way cuts of ISPD98 and Titan23 circuits, against the published ones
+powerlaw  every method's replication on power-law graphs
+edgecut   the edge cut of metis on those graphs and on meshes, against plain METIS
 voter     bytes exchanged and run time for the voter model under each partitioner
 """
 
 import functools
+import itertools
 import json
 import os
+import random
 import statistics
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import igraph
 import numpy as np
+import pymetis
+import scipy.sparse
 from common.measure import options_parser, shared_path, timed
+from common.paper_table import TABLE_I
 from matplotlib.figure import Figure
 from vertexadmm.programs.psl.data.config import read_config
 from vertexadmm.programs.psl.inference.ground_model import GroundModel
@@ -24,14 +33,23 @@ from vertexadmm.programs.psl.inference.ground_model import GroundModel
 import vertexadmm as vx
 from vertexadmm.admm import solve
 from vertexadmm.formats.hmetis import read_hmetis
-from vertexadmm.partitioning import place_edges
+from vertexadmm.partitioning import place_edges, place_vertices
+from vertexadmm.partitioning.edges import edge_count
 from vertexadmm.partitioning.quality import measure
 
 COMMAND = [sys.executable, "-m", "vertexadmm"]
 ALPHAS, MEANS, PARTS = (2.0, 2.2, 2.4, 2.6, 2.8), (1.5, 2.0, 2.5, 3.0, 3.5), (2, 4, 8, 16, 32)
-PAPER_METHODS = ("hypergraph", "metis", "greedy", "random")
-ALL_METHODS = ("ranges", "metis", "hypergraph", "hdrf", "greedy", "bicut", "random")
-BEST_KNOWN_CUTS = {"ibm01": 201, "ibm02": 325, "ibm01.weight": 215}
+PAPER_METHODS = ("metis", "greedy", "random")
+VOTER_METHODS = ("ranges", "metis", "hypergraph", "hdrf", "greedy", "bicut", "random")
+EDGE_METHODS = ("metis", "ne", "hdrf", "greedy", "dbh", "hybrid", "grid", "random")
+PUBLISHED_CUTS = {
+    "ibm01": 201,
+    "ibm02": 325,
+    "ibm01.weight": 215,
+    "cholesky_mc": 285,
+    "stereo_vision": 181,
+}
+POWER_LAW_GRAPHS = ("wiki-Vote.txt", "astro-ph.graph", "small-kron", "preferential")
 
 
 def row(*cells):
@@ -53,12 +71,40 @@ def factor_graph(variables, alpha, mean):
     return vx.Graph.from_adjacency(incidence.indptr, incidence.indices, variables)
 
 
-def trial(graph, parts, method, imbalance=0.03):
+def general_graph(name):
+    if name == "preferential":
+        random.seed(0)  # igraph draws from it
+        return vx.Graph(
+            *np.transpose(igraph.Graph.Barabasi(100_000, 5).get_edgelist()), undirected=True
+        )
+    if name == "grid":
+        return vx.Graph(
+            *np.transpose(igraph.Graph.Lattice([500, 500], circular=False).get_edgelist()),
+            undirected=True,
+        )
+    if name == "small-kron":
+        sys.path.insert(0, str(shared_path("workloads")))  # before this folder's own graphs.py
+        from graphs import edges
+
+        return vx.Graph(*edges(name)[:2], undirected=True)
+    return vx.read_graph(shared_path(f"data/graphs/{name}"))
+
+
+def trial(graph, parts, method, imbalance=0.03, seed=0):
     """The figures, with wall-clock seconds and those of the processor, children included."""
     started, used = time.perf_counter(), sum(os.times()[:4])
-    placed = place_edges(graph, parts, method, imbalance=imbalance)
+    placed = place_edges(graph, parts, method, imbalance=imbalance, seed=seed)
     spent = {"seconds": time.perf_counter() - started, "cpu": sum(os.times()[:4]) - used}
     return measure(graph, placed, parts) | spent
+
+
+def median(trials, key):
+    return statistics.median(figures[key] for figures in trials)
+
+
+def chosen(names, options):
+    """Those that --only names, or all. A quick run takes the first."""
+    return [name for name in names if name in (options.only or names)][: options.quick or None]
 
 
 def expected_at_random(graph, parts):
@@ -67,21 +113,24 @@ def expected_at_random(graph, parts):
 
 
 def paper(options):
+    methods = options.methods or PAPER_METHODS
+
     @functools.cache
     def factors(alpha, mean, parts):
         graph = factor_graph(options.variables, alpha, mean)
-        return [trial(graph, parts, method)["replication_factor"] for method in PAPER_METHODS]
+        return [trial(graph, parts, method)["replication_factor"] for method in methods]
 
     title = f"Table I: replication factor at 32 parts, {options.variables:,} variables"
-    heading(title, "alpha", "lambda", "vertices", "edges", "S/C", *PAPER_METHODS, "formula")
+    theirs = "paper's edges", "HYPER", "GREEDY", "RANDOM"
+    heading(title, "alpha", "lambda", "edges", "S/C", *methods, "formula", *theirs)
     by_ratio = {}
-    for alpha in ALPHAS[::2] if options.few_rows else ALPHAS:
-        for mean in (1.5, 2.0, 3.5) if options.few_rows else MEANS:
-            graph = factor_graph(options.variables, alpha, mean)
-            ratio, found = graph.sizes[0] / graph.sizes[1], factors(alpha, mean, 32)
-            by_ratio[ratio] = found
-            sizes = f"{sum(graph.sizes):,}", f"{len(graph.targets):,}", f"{ratio:.2f}"
-            row(alpha, mean, *sizes, *(f"{x:.3f}" for x in (*found, expected_at_random(graph, 32))))
+    for alpha, mean in itertools.product(ALPHAS, MEANS[:: 4 if options.quick else 1]):
+        graph = factor_graph(options.variables, alpha, mean)
+        ratio, found = graph.sizes[0] / graph.sizes[1], factors(alpha, mean, 32)
+        by_ratio[ratio], (edges, *published) = found, TABLE_I[alpha, mean]
+        ours = (f"{x:.3f}" for x in (*found, expected_at_random(graph, 32)))
+        sizes = f"{len(graph.targets):,}", f"{ratio:.2f}"
+        row(alpha, mean, *sizes, *ours, f"{edges:,}", *(f"{x:.2f}" for x in published))
 
     panels = {
         "parts": {parts: factors(2.0, 2.0, parts) for parts in PARTS},
@@ -92,12 +141,12 @@ def paper(options):
     figure = Figure(figsize=(14, 3.5), layout="constrained")
     for axes, (name, points) in zip(figure.subplots(1, 4), panels.items(), strict=True):
         style = "o" if points is by_ratio else "o-"
-        axes.plot(list(points), list(points.values()), style, label=PAPER_METHODS)
+        axes.plot(list(points), list(points.values()), style, label=methods)
         axes.set(xlabel=name, ylabel="replication factor")
-    figure.legend(figure.axes[0].lines, PAPER_METHODS, loc="outside upper center", ncols=4)
+    figure.legend(figure.axes[0].lines, methods, loc="outside upper center", ncols=4)
     options.figure.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(options.figure, dpi=150)
-    heading(f"Figure 3, drawn in {options.figure}; its first panel", "parts", *PAPER_METHODS)
+    heading(f"Figure 3, drawn in {options.figure}; its first panel", "parts", *methods)
     for parts, found in panels["parts"].items():
         row(parts, *(f"{x:.3f}" for x in found))
 
@@ -107,7 +156,7 @@ def speed(options):
         f"32 parts, 3% imbalance, {options.variables:,} variables",
         *("alpha, lambda", "method", "replication", "imbalance", "seconds", "processor seconds"),
     )
-    for alpha, mean in ((2.4, 2.0), (2.8, 3.5), (2.0, 2.0)):
+    for alpha, mean in ((2.4, 2.0), (2.8, 3.5)):
         graph = factor_graph(options.variables, alpha, mean)
         forms = {"replication_factor": ".4f", "imbalance": ".3%", "seconds": ".1f", "cpu": ".1f"}
         results = {method: trial(graph, 32, method) for method in ("hypergraph", "metis")}
@@ -117,15 +166,123 @@ def speed(options):
         row("", "ratio", *(f"{ratio:.3f}" for ratio in ratios))
 
 
+def scaling(options):
+    heading(
+        "metis in 32 parts; alpha 2.4, lambda 2",
+        "variables",
+        "edges",
+        "replication",
+        "seconds",
+        "range",
+        "ratio",
+    )
+    graphs = [factor_graph(options.variables * factor, 2.4, 2.0) for factor in (1, 10)]
+    rounds = [[trial(graph, 32, "metis") for graph in graphs] for _ in range(options.repeats)]
+    small, large = zip(*rounds, strict=True)
+    for graph, trials in zip(graphs, (small, large), strict=True):
+        seconds, times = median(trials, "seconds"), sorted(figures["seconds"] for figures in trials)
+        sizes = f"{graph.sizes[1]:,}", f"{len(graph.targets):,}"
+        spent = (
+            f"{seconds:.2f}",
+            f"{times[0]:.2f} to {times[-1]:.2f}",
+            f"{seconds / median(small, 'seconds'):.1f}",
+        )
+        row(*sizes, f"{trials[0]['replication_factor']:.4f}", *spent)
+
+
 def circuits(options):
-    columns = ("circuit", "best known", "method", "cut", "above it", "imbalance", "seconds")
-    heading("2 parts, 4% imbalance", *columns)
-    for name, best in list(BEST_KNOWN_CUTS.items())[: 1 if options.quick else None]:
-        graph = read_hmetis(shared_path(f"data/hypergraphs/{name}.hgr"))
-        for method in ("hypergraph", "metis"):
-            found = trial(graph, 2, method, imbalance=0.04)
-            shares = f"{found['cut'] / best - 1:.1%}", f"{found['imbalance']:.2%}"
-            row(name, best, method, found["cut"], *shares, f"{found['seconds']:.1f}")
+    columns = (
+        "circuit",
+        "published",
+        "method",
+        "cuts",
+        "worst",
+        "imbalance",
+        "median seconds",
+        "ratio",
+    )
+    heading(f"2 parts, 4% imbalance, {options.seeds} seeds", *columns)
+    for name in chosen(PUBLISHED_CUTS, options):
+        graph = read_hmetis(next(shared_path("data/hypergraphs").glob(f"{name}.hgr*")))
+        methods, published = ("hypergraph", "metis"), PUBLISHED_CUTS[name]
+        rounds = [
+            [trial(graph, 2, m, 0.04, seed) for m in methods] for seed in range(options.seeds)
+        ]
+        slowest = median([pair[0] for pair in rounds], "seconds")
+        for method, trials in zip(methods, zip(*rounds, strict=True), strict=True):
+            cuts, seconds = [figures["cut"] for figures in trials], median(trials, "seconds")
+            worst = (
+                f"{max(cuts) / published - 1:+.1%}",
+                f"{max(t['imbalance'] for t in trials):.2%}",
+            )
+            row(
+                name,
+                published,
+                method,
+                ", ".join(map(str, cuts)),
+                *worst,
+                f"{seconds:.2f}",
+                f"{seconds / slowest:.2f}",
+            )
+
+
+def powerlaw(options):
+    title = f"Replication factor in 32 parts: the mean of {options.seeds} seeds, and seconds"
+    heading(title, "graph", "edges", *EDGE_METHODS, "metis / ne, worst seed")
+    for name in chosen(POWER_LAW_GRAPHS, options):
+        graph, factors, times = general_graph(name), {}, []
+        for method in EDGE_METHODS:
+            trials = [trial(graph, 32, method, seed=seed) for seed in range(options.seeds)]
+            factors[method] = np.array([figures["replication_factor"] for figures in trials])
+            times.append(f"{median(trials, 'seconds'):.2f}")
+        worst = f"{max(factors['metis'] / factors['ne']):.3f}"
+        row(
+            name,
+            f"{edge_count(graph):,}",
+            *(f"{found.mean():.3f}" for found in factors.values()),
+            worst,
+        )
+        row("seconds", "", *times, "")
+
+
+def edgecut(options):
+    def plain_metis(graph, seed):
+        """As gpmetis cuts it: k-way, at 3% imbalance."""
+        sources, targets = graph.edge_ends()
+        ends = sources[sources != targets], targets[sources != targets]
+        matrix = scipy.sparse.csr_array((np.ones(len(ends[0]), int), ends), graph.sizes * 2)
+        matrix = matrix if graph.undirected else matrix + matrix.T
+        adjacency, settings = (
+            pymetis.CSRAdjacency(matrix.indptr, matrix.indices),
+            pymetis.Options(seed=seed),
+        )
+        found = pymetis.part_graph(
+            32, adjacency, eweights=matrix.data, recursive=False, options=settings
+        )
+        return np.array(found.vertex_part, np.uint16)
+
+    methods = {
+        "METIS": plain_metis,
+        "metis": lambda graph, seed: place_vertices(graph, 32, "metis", seed=seed),
+    }
+    columns = "graph", "method", "edge cut", "ratio", "volume", "worst imbalance", "median seconds"
+    heading(f"Edge cut in 32 parts: the mean of {options.seeds} seeds", *columns)
+    for name in chosen((*POWER_LAW_GRAPHS, "rome99.gr", "grid"), options):
+        graph, cuts = general_graph(name), []
+        for method, place in methods.items():
+            trials = []
+            for seed in range(options.seeds):
+                started = time.perf_counter()
+                homes = place(graph, seed)
+                spent = {"seconds": time.perf_counter() - started}
+                edge_parts = np.repeat(homes, np.diff(graph.offsets))
+                trials.append(measure(graph, edge_parts, 32, homes, "edge-cut") | spent)
+            cut, volume = (
+                np.mean([t[key] for t in trials]) for key in ("edge_cut", "communication_volume")
+            )
+            cuts.append(cut)
+            rest = f"{max(t['imbalance'] for t in trials):.2%}", f"{median(trials, 'seconds'):.2f}"
+            row(name, method, f"{cut:,.0f}", f"{cut / cuts[0]:.3f}", f"{volume:,.0f}", *rest)
 
 
 def voter(options):
@@ -134,7 +291,7 @@ def voter(options):
         folder, people, workers = Path(name), str(options.people), str(options.workers)
         timed([sys.executable, str(shared_path("workloads/voter.py")), name, "--people", people])
         model, cuts = folder / "voter.json", {}
-        for method in options.methods:
+        for method in options.methods or VOTER_METHODS:
             words = ["--parts", workers, "--method", method, "--out", str(folder / method)]
             done = timed([*COMMAND, "partition", str(model), *words, "--json", "--quiet"])
             cuts[method] = json.loads(done.output)
@@ -160,25 +317,29 @@ def voter(options):
 
 
 def main():
-    sections = {section.__name__: section for section in (paper, speed, circuits, voter)}
+    sections = {f.__name__: f for f in (paper, speed, scaling, circuits, powerlaw, edgecut, voter)}
     parser = options_parser(__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION")
     parser.add_argument("--variables", type=int, default=100_000)
     parser.add_argument("--people", type=int, help="50,000, or 500 if quick")
-    parser.add_argument("--few-rows", action="store_true", help="9 of Table I's 25")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="some circuits or graphs")
     parser.add_argument("--workers", type=int, default=8)
-    parser.add_argument("--repeats", type=int, default=3, help="solves for each method")
-    parser.add_argument("--methods", nargs="+", default=ALL_METHODS, help="for the voter model")
+    parser.add_argument("--repeats", type=int, default=3, help="for scaling and voter")
+    parser.add_argument("--methods", nargs="+", help="for paper and voter")
     parser.add_argument("--figure", type=Path, default=Path("build/figure3.png"))
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"no section {unknown.pop()}; choose from {', '.join(sections)}")
     options.people = options.people or (500 if options.quick else 50_000)
     if options.quick:
-        options.variables, options.few_rows, options.repeats = min(options.variables, 200), True, 1
+        options.variables, options.seeds, options.repeats = min(options.variables, 200), 1, 1
         options.workers = 2
 
-    trial(factor_graph(10_000, 2.8, 2.0), 2, "metis")  # compiles, so that no timing includes that
+    for parts in (2, 3):  # compiles, so that no timing includes that
+        trial(factor_graph(1000, 2.8, 2.0), parts, "metis")
+        for method in EDGE_METHODS:
+            trial(vx.Graph(*np.indices((9, 9)).reshape(2, -1), undirected=True), parts, method)
     for name in options.sections or sections:
         sections[name](options)
 

@@ -101,14 +101,15 @@ def _join(
                 starts = cell_starts[cell : batch_end + 1]
                 state = _choose_samples(starts, nets, net_starts, cells, affinities, state, samples)
                 for place, net in enumerate(nets[first_pin : starts[-1]]):
-                    for other in _sample(net_starts, cells, net, samples[place]):
-                        prefetch(records, _at(other, _LABEL))
+                    for other_pin in _sample(net_starts, net, samples[place]):
+                        prefetch(records, _at(cells[unsigned(other_pin)], _LABEL))
             if is_joined[cell]:
                 continue
             count = 0
             for pin in range(cell_starts[cell], cell_starts[cell + 1]):
                 net = unsigned(nets[unsigned(pin)])
-                for other in _sample(net_starts, cells, net, samples[unsigned(pin - first_pin)]):
+                for other_pin in _sample(net_starts, net, samples[unsigned(pin - first_pin)]):
+                    other = cells[unsigned(other_pin)]
                     if other != cell:
                         label = records[_at(other, _LABEL)]
                         met[unsigned(count)] = label
@@ -168,8 +169,9 @@ def _choose_samples(
     return state
 
 
-def _sample(net_starts: Array, cells: Array, net: int, first: int) -> Array:
-    return cells[unsigned(first) : unsigned(min(first + _SAMPLE, net_starts[unsigned(net + 1)]))]
+def _sample(net_starts: Array, net: int, first: int) -> range:
+    """The pins of a sample that begins at `first`."""
+    return range(first, min(first + _SAMPLE, net_starts[unsigned(net + 1)]))
 
 
 def _at(cell: int, field: int) -> int:
