@@ -95,7 +95,11 @@ def _pass(
         else:
             heavier = int(side_loads[1] > side_loads[0])
             is_overfull = side_loads[heavier] > capacity
-            side = heavier if is_overfull else _better_side(heap_0, heap_1, gains, heavier)
+            side = heavier
+            if not is_overfull:
+                offer_0 = _offer(heap_0, gains, loads, capacity - side_loads[1])
+                offer_1 = _offer(heap_1, gains, loads, capacity - side_loads[0])
+                side = heavier if offer_0 == offer_1 else int(offer_1 > offer_0)
             queue = heap_1 if side else heap_0
             while is_overfull and not queue[0] and spare < len(sides):
                 if sides[spare] == side and not is_locked[spare]:
@@ -138,15 +142,16 @@ def _pass(
                         heap.push(queue, places, gains, other)
 
         overload = max(side_loads[0], side_loads[1], capacity) - capacity
-        is_better = overload < best_overload or (overload == best_overload and gain >= best_gain)
+        # Equal cuts are taken too, which crosses plateaus, but not by a pass that gains nothing.
+        gains_enough = gain >= best_gain + (kept == 0)
+        is_better = overload < best_overload or (overload == best_overload and gains_enough)
         if is_better and not is_undoing:
             kept, best_overload, best_gain = moved, overload, gain
     return int(best_gain > 0 or best_overload < first_overload)
 
 
-def _better_side(heap_0: Array, heap_1: Array, gains: Array, heavier: int) -> int:
-    """The side whose best move gains more."""
-    if not (heap_0[0] and heap_1[0]):
-        return int(heap_1[0] > 0)
-    difference = gains[heap_1[1]] - gains[heap_0[1]]
-    return int(difference > 0) if difference else heavier
+def _offer(queue: Array, gains: Array, loads: Array, room: int) -> tuple[int, int]:
+    """How good a side's best move is. One that fits beats one that does not, whatever the gains."""
+    if not queue[0]:
+        return 0, 0
+    return 1 + int(loads[queue[1]] <= room), gains[queue[1]]

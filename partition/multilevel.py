@@ -105,7 +105,7 @@ def affordable(netlist: Netlist, task: Task, pins: int) -> int:
 
 def repays_annealing(netlist: Netlist, task: Task, assignment: Array) -> bool:
     """It visits every cell. For a small cut in two, `bisection` does as well far sooner."""
-    least = _CUT_SHARE_FOR_ANNEALING * int(netlist.weights.sum())
+    least = _CUT_SHARE_FOR_ANNEALING * task.total_weight
     return task.parts > 2 or netlist.cost(assignment, task) > least
 
 

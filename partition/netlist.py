@@ -29,7 +29,9 @@ class Task(NamedTuple):
     capacity: int
     rng: np.random.Generator
     #: Whether a net that is cut costs its weight just once, however many parts it touches.
-    counts_nets_once: bool = False
+    counts_nets_once: bool
+    #: Of all nets, before any coarsening.
+    total_weight: int
 
     def pack(self, loads: Array, preferred: Array | None = None) -> Array:
         """A balanced cut that ignores the nets."""
@@ -87,7 +89,9 @@ def netlist_of(
         loads = problem.edge_loads.astype(np.int64)
     weights = scaled_to_fit(weights, weights.sum(dtype=float)).astype(np.int32)
     capacity, rng = max(problem.capacity, int(loads.max())), np.random.default_rng(seed)
-    task = Task(parts, capacity, rng, graph.bipartite and objective == "edge-cut")
+    task = Task(
+        parts, capacity, rng, graph.bipartite and objective == "edge-cut", int(weights.sum())
+    )
     return _simplified(net_starts, cells, loads, weights), task
 
 

@@ -6,9 +6,11 @@ import pytest
 from support import STORED
 
 import vertexadmm as vx
+from vertexadmm.formats.assignments import edge_assignment, vertex_assignment
 from vertexadmm.formats.hmetis import read_hmetis
+from vertexadmm.formats.output import write_table
 from vertexadmm.formats.saved_partition import encode_partition
-from vertexadmm.partitioning import check_partitioner, parts_of, place_edges
+from vertexadmm.partitioning import check_partitioner, parts_of, place_edges, place_vertices
 
 #: Written by the first release, for RING. It must never be regenerated.
 FORMAT_1 = STORED / "partition-1.parts"
@@ -172,3 +174,42 @@ def test_a_python_file_is_a_partitioner(write):
 def test_a_python_file_is_blamed_for_its_errors(write, source, message):
     with pytest.raises(vx.InputError, match=message):
         place_edges(RING, 2, write(source, "own.py"))
+
+
+@pytest.mark.parametrize("name", ["parts.tsv", "parts.csv", "parts.tsv.gz"])
+@pytest.mark.parametrize("shape", [{}, {"undirected": True}, {"bipartite": True}])
+@pytest.mark.parametrize("ids", [[7, -3, 10**12, 0, 5], ["a b", "#tag", 'say "x"', "é,", "007"]])
+def test_assignments_are_read_back_as_written(tmp_path, name, shape, ids):
+    rng, path = np.random.default_rng(0), tmp_path / name
+    ends = [[ids[place] for place in row] for row in rng.integers(5, size=(2, 40))]
+    graph = vx.Graph.from_edges(*ends, **shape)
+    for placed in (place_edges(graph, 3, "random"), rng.integers(3, size=len(graph.targets))):
+        write_table(edge_assignment(graph, placed), path)
+        assert np.array_equal(place_edges(graph, 3, path), placed)
+    homes = rng.integers(3, size=sum(graph.sizes))
+    write_table(vertex_assignment(graph, homes).reverse(), path)
+    assert np.array_equal(place_vertices(graph, 3, path), homes)
+
+
+def test_another_tools_edges_may_come_in_any_order_and_direction(write):
+    path = write("\ufeff% by NE\r\n2 1 1\r\n\r\n0 1 2\r\n")
+    graph = vx.Graph([0, 1], [1, 2], undirected=True)
+    assert graph.targets.tolist() == [1, 2, 0, 1]
+    assert place_edges(graph, 3, path).tolist() == [2, 1, 2, 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("0\t1\n9\t0\n", ":2: the graph has no vertex '9'"),
+        ("0\t1\n1\t0\n0\t1\n", ":3: vertex '0' is listed twice"),
+        ("0\t1\n2\t0\n", "no part for vertex '1'"),
+        ("0\t1\t0\n2\t1\t0\n", ":2: the graph has no edge from '2' to '1'"),
+        ("0\t1\t0\n0\t1\t1\n", ":2: the graph has no further edge"),
+        ("0\t1\t0\n", "no part for the edge from '1' to '2'"),
+        ("0\t1\n1\n2\t1\n", ":2: expected a vertex and its part"),
+    ],
+)
+def test_an_assignment_must_name_everything_once(write, content, message):
+    with pytest.raises(vx.InputError, match=message):
+        place_edges(vx.Graph([0, 1], [1, 2]), 2, write(content))

@@ -3,15 +3,16 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from partition_cases import NAMES as QUICK_NAMES
+from partition_cases import holders, hypergraph_of, power_law_graph, random_graph, stored_edges
 
 import vertexadmm as vx
 from vertexadmm import plugins
 from vertexadmm.formats.hmetis import read_hmetis
-from vertexadmm.graph.hypergraph import Hypergraph
-from vertexadmm.partitioning import place_edges
+from vertexadmm.partitioning import place_edges, place_vertices
 from vertexadmm.partitioning.quality import measure, vertex_parts
 
-NAMES = "auto bicut dbh greedy grid hdrf hybrid hypergraph metis ne random ranges".split()  # noqa: SIM905
+NAMES = [*QUICK_NAMES, "hypergraph"]
 
 
 def pairs_as_subproblems(pairs, variables):
@@ -33,37 +34,12 @@ def social_network(people):
     return pairs_as_subproblems(rng.choice(people, (2 * people, 2), p=fame / fame.sum()), people)
 
 
-def hypergraph_of(hyperedges, vertex_weights, hyperedge_weights=None):
-    offsets = np.cumsum([0, *map(len, hyperedges)])
-    pins = np.array([pin for hyperedge in hyperedges for pin in hyperedge], int)
-    weights = np.ones(len(hyperedges)) if hyperedge_weights is None else hyperedge_weights
-    return Hypergraph.from_pins(offsets, pins, np.array(vertex_weights), np.array(weights))
-
-
-def random_graph(rng):
-    """With loops, repeated edges, isolated vertices and hubs."""
-    sizes = tuple(map(int, rng.integers(1, 300, rng.integers(1, 3))))
-    edges = rng.integers(1, 1500)
-    ends = [(size * rng.random(edges) ** 3).astype(int) for size in (sizes[0], sizes[-1])]
-    return vx.Graph(*ends, sizes)
-
-
-def holders(graph, edge_parts):
-    """For each vertex, left side first, the set of parts that have an edge of it."""
-    found = [set() for _ in range(sum(graph.sizes))]
-    for v in range(graph.sizes[0]):
-        for edge in range(graph.offsets[v], graph.offsets[v + 1]):
-            found[v].add(edge_parts[edge])
-            found[graph.targets[edge] + graph.bipartite * graph.sizes[0]].add(edge_parts[edge])
-    return found
-
-
 def mirrors(graph, edge_parts):
     return measure(graph, edge_parts, int(edge_parts.max()) + 1)["mirrors"]
 
 
 def test_every_method_is_registered():
-    assert set(NAMES) <= set(plugins.names("partitioner"))
+    assert {*NAMES, "auto"} <= set(plugins.names("partitioner"))
 
 
 def test_figures_match_a_count_by_sets_and_the_engine():
@@ -74,7 +50,8 @@ def test_figures_match_a_count_by_sets_and_the_engine():
         graph, parts = random_graph(rng), int(rng.integers(2, 9))
         placed = place_edges(graph, parts, "random")
         figures = measure(graph, placed, parts)
-        expected = np.mean([max(len(held), 1) for held in holders(graph, placed)])
+        held = holders(stored_edges(graph), placed)
+        expected = np.mean([max(len(held[v]), 1) for v in range(sum(graph.sizes))])
         assert figures["replication_factor"] == pytest.approx(expected)
         assert VertexCut(graph, placed, parts, None).replication_factor == pytest.approx(expected)
         assert 1 + figures["imbalance"] == pytest.approx(
@@ -215,7 +192,7 @@ def test_the_balance_holds_whenever_edges_are_free_to_move(name):
         assert np.bincount(placed).max() <= max((1 + imbalance) * share, np.ceil(share))
 
 
-@pytest.mark.parametrize("name", ["bicut", "greedy", "hdrf", "hypergraph", "metis", "random"])
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "ranges"])
 def test_the_seed_decides_the_partition(name):
     graph = social_network(400)
     first, again, other = (place_edges(graph, 4, name, seed=seed) for seed in (1, 1, 2**70))
@@ -250,7 +227,7 @@ ODD_GRAPHS = {
 }
 
 
-@pytest.mark.parametrize("name", NAMES[1:])
+@pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("case", ODD_GRAPHS)
 def test_odd_graphs_get_a_part_for_every_edge(name, case, capfd):
     graph, imbalance = ODD_GRAPHS[case]
@@ -291,3 +268,76 @@ def test_a_circuit_is_cut_nearly_as_well_as_the_best_known(shared):
     figures = measure(graph, place_edges(graph, 2, "hypergraph", imbalance=0.04), 2)
     assert figures["imbalance"] <= 0.04
     assert figures["cut"] <= 1.1 * 215
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "published"), [("cholesky_mc", 285), ("stereo_vision", 181)])
+def test_metis_cuts_a_large_circuit_well_with_every_seed(shared, name, published):
+    graph = read_hmetis(shared / "data" / "hypergraphs" / f"{name}.hgr.gz")
+    for seed in range(5):
+        figures = measure(graph, place_edges(graph, 2, "metis", seed=seed, imbalance=0.04), 2)
+        assert figures["imbalance"] <= 0.04
+        assert figures["cut"] <= 1.25 * published
+
+
+def test_metis_finds_a_planted_bisection_through_the_levels_that_its_starts_share(monkeypatch):
+    monkeypatch.setattr("vertexadmm.partition.multilevel._PINS_FOR_STARTS", 20_000)
+    rng, half = np.random.default_rng(0), 3000
+    near = (rng.integers(half, size=(9000, 1)) + rng.integers(40, size=(9000, 3))) % half
+    bridges = rng.integers(half, size=(10, 2)) + np.array([0, half])
+    numbers = rng.permutation(2 * half)
+    graph = hypergraph_of(
+        [numbers[pins] for pins in (*near, *near + half, *bridges)], [1] * 2 * half
+    )
+    for seed in range(3):
+        assert measure(graph, place_edges(graph, 2, "metis", seed=seed), 2)["cut"] == len(bridges)
+
+
+def test_a_refined_bisection_has_no_single_move_that_gains():
+    from vertexadmm.partition import bisection
+    from vertexadmm.partition.netlist import netlist_of
+
+    rng = np.random.default_rng(4)
+    for seed in range(20):
+        hyperedges = [rng.integers(30, size=rng.integers(1, 6)) for _ in range(50)]
+        weights = rng.integers(0, 5, 50)
+        graph = hypergraph_of(hyperedges, [1] * 30, weights)
+        netlist, task = netlist_of(graph, 2, 0.2, seed, "replication")
+        sides = bisection.grow(netlist, task)
+        choices = np.vstack([sides, sides ^ np.eye(30, dtype=int)])
+        cuts = weights @ [np.ptp(choices[:, pins], axis=1) for pins in hyperedges]
+        is_balanced = abs(choices.sum(axis=1) - 15) <= 3
+        assert is_balanced[0]
+        assert netlist.cost(sides, task) == cuts[0] == cuts[is_balanced].min()
+
+
+def test_metis_replicates_no_more_than_ne_on_a_power_law_graph():
+    graph = power_law_graph(2000, 20_000)
+    ours, rival = (measure(graph, place_edges(graph, 32, name), 32) for name in ("metis", "ne"))
+    assert ours["imbalance"] <= 0.03
+    assert ours["mirrors"] < rival["mirrors"]
+
+
+@pytest.mark.lowest
+@pytest.mark.parametrize("name", ["metis", "hypergraph"])
+def test_the_edge_cut_is_balanced_and_near_that_of_plain_metis(name):
+    import pymetis
+
+    graph = power_law_graph(1500, 6000)
+    lists = [
+        [v for v in row if v != u]
+        for u, row in enumerate(np.split(graph.targets, graph.offsets[1:-1]))
+    ]
+    homes = place_vertices(graph, 16, name)
+    figures = measure(graph, np.repeat(homes, np.diff(graph.offsets)), 16, homes, "edge-cut")
+    assert figures["imbalance"] <= 0.03
+    assert figures["edge_cut"] <= 1.1 * pymetis.part_graph(16, lists).edge_cuts
+
+
+@pytest.mark.parametrize("name", ["metis", "random", "ranges"])
+@pytest.mark.parametrize("case", ODD_GRAPHS)
+def test_odd_graphs_get_a_part_for_every_vertex(name, case):
+    graph = ODD_GRAPHS[case][0]
+    homes = place_vertices(graph, 5, name)
+    assert len(homes) == len(getattr(graph, "vertex_weights", range(sum(graph.sizes))))
+    assert len(set(homes)) == min(len(homes), 5)
