@@ -44,9 +44,11 @@ _ENOUGH_STARTS, _SHARED_CLUSTERS_PER_PART = 4, 40
 _MOST_STARTS = 8
 # The budget for starts is this share of the netlist's pins, and at least this many.
 _SHARE_FOR_STARTS, _PINS_FOR_STARTS = 0.75, 450_000
-# Coarsening ends before a level that keeps more than this share of the cells, and after one that
-# keeps more than this share of the pins. So all levels together have a fixed multiple of the pins.
-_MOST_CELLS_KEPT, _MOST_PINS_KEPT = 0.8, 0.78
+# Coarsening ends before a level that would keep more than this share of the cells.
+_MOST_CELLS_KEPT = 0.8
+# No level is refined below one that kept more than this share of the pins. So the work is a fixed
+# multiple of the pins, however many levels there are.
+_MOST_PINS_KEPT = 0.78
 # Of annealing, at each level. In two parts `bisection` does some of its work.
 _SWEEPS, _SWEEPS_IN_TWO = 20, 10
 # Of the nets' weight.
@@ -70,6 +72,8 @@ def cut(netlist: Netlist, task: Task, initial_cut: InitialCut) -> Array:
                 return _refined(level, task, assignment[clusters]), starts
         ways = coarsenings(int(communities), starts)
         cuts = (_v_cycle(level, task, way, initial_cut, deeper or starts > 1) for way in ways)
+        if starts > 1:  # or the least overfull would win, whatever its cut
+            cuts = (rebalance(level, task, one) for one in cuts)
         return level.best(cuts, task), starts
 
     first, starts = attempt(netlist, False, True)
@@ -132,9 +136,8 @@ def _first_cut(
     """METIS is slow on many cells, so it is spared them. These levels do not repay refinement."""
     if (clusters := _clusters(netlist, task, coarsening, _NO_GROUPS)) is None:
         return initial_cut(netlist, task)
-    assignment: Array = _first_cut(netlist.contract(clusters), task, coarsening, initial_cut)[
-        clusters
-    ]
+    coarse = netlist.contract(clusters)
+    assignment: Array = _first_cut(coarse, task, coarsening, initial_cut)[clusters]
     return assignment
 
 
