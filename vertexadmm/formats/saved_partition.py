@@ -172,7 +172,7 @@ def _read_text(content: bytes, path: Path) -> SavedPartition:
     import polars as pl
 
     from .tables.fields import LINE, Text, parse_fields, spread
-    from .tables.layout import Prior, detect_layout, is_number
+    from .tables.layout import MARKED, Prior, detect_layout, is_number
 
     class EndsInPart(Prior):
         header_advice = "if it is a row, it has no part"
@@ -186,12 +186,10 @@ def _read_text(content: bytes, path: Path) -> SavedPartition:
     text = Text(path, to_utf8(content, path))
     layout = detect_layout(text, prior := EndsInPart())
     rows = layout.body(text).split_lines(layout.separator, prior.comments)
-    # A line that starts like a comment is a row only if it has an id before its part.
-    width = min(max(layout.width(), 1), 3)
-    is_row = pl.col("fields").list.last().str.contains(r"^[0-9]+$") & (
-        pl.col("fields").list.len() == width
-    )
-    rows = rows.filter(is_row | ~pl.col("text").str.contains(r"^([#%]|//)"))
+    width, cells = min(max(layout.width(), 1), 3), pl.col("fields").list
+    # An id may start like a comment, as #tag does.
+    is_row = (cells.len() == width) & cells.last().str.contains(r"^[0-9]+$")
+    rows = rows.filter(is_row | ~pl.col("text").str.contains(MARKED))
     expected = ("a part number", "a vertex and its part", "two vertices and a part")[width - 1]
     table = spread(rows, width, path, f"{expected} on each line of a saved partition", " columns")
     fields = table[str(width - 1)]

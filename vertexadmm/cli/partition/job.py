@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,7 +66,7 @@ class PartitionJob(InputOptions):
             user_files.split(m)[0] for m in (*methods, *program[:1]) if user_files.is_named_by(m)
         ]
         given = [m.path for m in methods.values() if isinstance(m, SavedPartition)]
-        self._check_outputs([*sources, *own_files, *given], counts[0])
+        self._check_outputs([*sources, *own_files], counts[0], given)
         display.announce(f"reading {', '.join(source.name for source in sources)}")
         inputs = self.read(sources, for_shards=bool(self.shards or program))
         self._check_outputs([file for source in inputs for file in source.files], counts[0])
@@ -212,14 +213,15 @@ class PartitionJob(InputOptions):
             raise click.UsageError("Missing option '--parts'.", click.get_current_context())
         return self.parts or (max(saved),)
 
-    def _check_outputs(self, inputs: list[Path], parts: int) -> None:
+    def _check_outputs(self, inputs: list[Path], parts: int, given: Sequence[Path] = ()) -> None:
+        """--out may replace a `given` partition, which is how the best so far is kept."""
         files = {name: getattr(self, name) for name in ("out", "assignment", "csv", "plot")}
         files = {name: path for name, path in files.items() if path}
         for one, other in itertools.combinations(files, 2):
             if files[one].resolve() == files[other].resolve():
                 raise InputError(f"--{one} and --{other} name the same file", files[one])
-        for path in files.values():
-            check_file(path, inputs)
+        for name, path in files.items():
+            check_file(path, inputs if name == "out" else [*inputs, *given])
         if self.shards:
             check_shard_folder(self.shards, parts, filter(Path.exists, inputs))
 

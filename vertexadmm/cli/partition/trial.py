@@ -71,9 +71,8 @@ class TrialSettings:
             edge_parts = np.repeat(homes[: graph.sizes[0]], np.diff(graph.offsets))
         else:
             edge_parts = place_edges(graph, parts, method, seed=seed, imbalance=self.imbalance)
-            homes = (
-                method.vertex_parts(graph, parts) if isinstance(method, SavedPartition) else None
-            )
+            if isinstance(method, SavedPartition):
+                homes = method.vertex_parts(graph, parts)
         seconds = round(stopwatch.read()["partition"], 4)
         figures = measure(graph, edge_parts, parts, homes, self.objective)
         if isinstance(graph, Hypergraph) and homes is None:
@@ -109,8 +108,9 @@ class TrialSettings:
         with temporary_folder() as folder:
             source.write_shards(edge_parts, parts, shards := folder / "shards")
             words = ["run", name, str(shards), *options, "--json", "--quiet"]
+            # With -P, a user's random.py in this folder cannot stand in for the library's.
             done = subprocess.run(
-                [sys.executable, "-m", "vertexadmm", *words],
+                [sys.executable, "-P", "-m", "vertexadmm", *words],
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
                 text=True,
