@@ -141,6 +141,10 @@ def test_a_plain_list_places_each_source(write):
         place_edges(RING, 3, path)
     with pytest.raises(vx.InputError, match=r":2: not a saved partition.*'-1'"):
         check_partitioner(write("0\n-1\n"))
+    with pytest.raises(vx.InputError, match=r":1: not a saved partition.*'0.5'"):
+        check_partitioner(write("0.5\n1\n"))
+    np.savetxt(path, [1, 0, 2])
+    assert place_edges(graph, 3, path).tolist() == [1, 1, 2]
 
 
 def test_names_and_functions_fix_no_number_of_parts():

@@ -193,8 +193,9 @@ def _read_text(content: bytes, path: Path) -> SavedPartition:
     expected = ("a part number", "a vertex and its part", "two vertices and a part")[width - 1]
     table = spread(rows, width, path, f"{expected} on each line of a saved partition", " columns")
     fields = table[str(width - 1)]
-    numbers = parse_fields(fields, "integer")
-    if (row := first_true(~numbers.is_between(0, MAX_PARTS - 1).fill_null(False))) is not None:
+    numbers = parse_fields(fields, "number")  # numpy.savetxt writes 1 as 1.000e+00
+    is_part = numbers.is_between(0, MAX_PARTS - 1) & (numbers % 1 == 0)
+    if (row := first_true(~is_part.fill_null(False))) is not None:
         cause = f"not a saved partition: expected a part number, found {fields[row][:60]!r}"
         raise InputError(cause, path, table[LINE][row])
     homes = numbers.to_numpy().astype(np.uint16)
