@@ -38,6 +38,7 @@ class Placement:
     graph: Graph
     topology: Topology | None = None
     plans: dict[object, Plan] = dataclasses.field(default_factory=dict)
+    layouts: dict[object, Layout] = dataclasses.field(default_factory=dict)
 
 
 def run(program: Program, graph: Graph, **settings: Unpack[Settings]) -> Result:
@@ -72,7 +73,7 @@ def _run(
     keep_state: bool,
 ) -> tuple[Result, Snapshot | None]:
     graph = placement.graph
-    request = RunRequest(program, settings, sum(graph.sizes))
+    request = RunRequest(program, settings, sum(graph.sizes), placement.layouts)
     layout = request.layout
     if layout.bipartite and not graph.bipartite:
         raise ProgramError("a program with sides needs a bipartite graph")
@@ -116,6 +117,8 @@ def _run(
             keeps_state=keep_state,
             ids=[graph.ids(side_name(graph, space)) for space in named],
         )
+        if count == 1:  # the worker is this process, and need not make the layout again
+            vars(job)["layout"] = layout
         shard = functools.partial(sharder.shard, numbered=series is not None)
         results = run_with_recovery(
             workers, Task(job, run_worker), shard, series, stopwatch, settings

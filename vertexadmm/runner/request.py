@@ -42,7 +42,13 @@ _CHUNKS_FOR_THREADS, _BRIEF_FACTOR = 32, 4
 
 
 class RunRequest:
-    def __init__(self, program: Program, settings: Mapping[str, Any], vertex_count: int) -> None:
+    def __init__(
+        self,
+        program: Program,
+        settings: Mapping[str, Any],
+        vertex_count: int,
+        layouts: dict[object, Layout] | None = None,
+    ) -> None:
         if not isinstance(program, Program):
             raise ProgramError(f"run needs an instance of a vx.Program subclass, not {program!r}")
         warn_of_misspellings(type(program))
@@ -54,7 +60,10 @@ class RunRequest:
         self.program = _working_copy(program)
         if not hasattr(program, "vertex_count"):
             self.program.vertex_count = vertex_count
-        self.layout = Layout(self.program, compiled=self.compiled, sources=self.sources is not None)
+        layouts, has_sources = {} if layouts is None else layouts, self.sources is not None
+        if (key := (self.compiled, has_sources)) not in layouts:
+            layouts[key] = Layout(self.program, compiled=self.compiled, sources=has_sources)
+        self.layout = layouts[key]
 
     def checkpoints(
         self, graph: Graph | bytes, start: Snapshot | None = None
