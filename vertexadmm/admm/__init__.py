@@ -5,8 +5,8 @@ Start with `iteration`, which is the method. `control` decides what runs between
 steps to a problem's kinds, and `solve` runs them.
 
 For hinges, `problem` and `terms` hold the input, `presolve` and `hinge_graph` make the graph, and
-`hinges` and `piecewise` have the proxes. `warm` solves again after a change. `general` has the same
-for the kinds that users declare.
+`hinges` and `piecewise` have the proxes. `warm` solves again after a change, and leaves a small one
+to `patching`. `general` has the same for the kinds that users declare.
 """
 
 from typing import TYPE_CHECKING

@@ -42,13 +42,19 @@ def _origins(old: HingeTerms, new: HingeTerms) -> Array:
     origins = np.arange(len(after))
     origins[head:] += len(before) - len(after)
     before, after = before[head : len(before) - tail], after[head : len(after) - tail]
-    # Among terms with one signature, the k-th new one gets the k-th old one.
-    old_order, new_order = np.argsort(before, kind="stable"), np.argsort(after, kind="stable")
-    before, after = before[old_order], after[new_order]
-    places = np.searchsorted(before, after) + np.arange(len(after)) - np.searchsorted(after, after)
-    found = places < np.searchsorted(before, after, "right")
-    origins[head + new_order] = -1
-    origins[head + new_order[found]] = head + old_order[places[found]]
+    places = paired(before, after)
+    origins[head : head + len(after)] = np.where(places < 0, -1, head + places)
+    return origins
+
+
+def paired(old: Array, new: Array) -> Array:
+    """Among equal keys, the k-th new one gets the place of the k-th old one; or else -1."""
+    old_order, new_order = np.argsort(old, kind="stable"), np.argsort(new, kind="stable")
+    old, new = old[old_order], new[new_order]
+    places = np.searchsorted(old, new) + np.arange(len(new)) - np.searchsorted(new, new)
+    found = places < np.searchsorted(old, new, "right")
+    origins = np.full(len(new), -1)
+    origins[new_order[found]] = old_order[places[found]]
     return origins
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, take_runs
 from ..graph import Graph
 from ..native.kernel import kernel
 
@@ -64,6 +64,18 @@ class HingeTerms(NamedTuple):
         entries = slice(offsets[0], offsets[-1])
         rows = (self.kinds[own], self.weights[own], self.constants[own], offsets - offsets[0])
         return HingeTerms(*rows, self.variables[entries], self.coefficients[entries])
+
+    def take(self, chosen: Array) -> "HingeTerms":
+        """The terms whose numbers are `chosen`, in that order."""
+        offsets = np.zeros(len(chosen) + 1, np.int32)
+        np.cumsum(self.offsets[chosen + 1] - self.offsets[chosen], out=offsets[1:])
+        entries = (take_runs(column, self.offsets, chosen) for column in self[4:])
+        rows = (self.kinds[chosen], self.weights[chosen], self.constants[chosen], offsets)
+        return HingeTerms(*rows, *entries)
+
+    def constraints(self) -> Array:
+        """The numbers of the terms that are constraints."""
+        return np.flatnonzero(self.kinds >= INEQUALITY)
 
     def row_sums(self, entries: Array, values: Array) -> Array:
         """For each term, the sum of its `entries[k]` times `values` of its variable."""

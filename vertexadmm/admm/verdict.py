@@ -9,6 +9,8 @@ _ROUNDING, _TINY = 1e-14, 1e-300
 _RESOLVED = 100
 # Constraints that conflict by less than this, relative to their size, are taken as rounded.
 _SMALLEST_CONFLICT = 1e-7
+# Variables without edges break ties with multipliers far below this, which prove nothing.
+_TIE_BREAKING = 1e-100
 
 
 class Verdict(NamedTuple):
@@ -64,9 +66,10 @@ def on_residuals(audit: Mapping[str, float], tol: float, scale: float) -> Verdic
 
 def proves_conflict(audit: Mapping[str, float]) -> bool:
     """By the multipliers' last change, or by a lower bound above all that a point could score."""
+    above = audit["dual_objective"] - audit["ceiling"] - _TIE_BREAKING
     return (
         audit["conflict"] > _SMALLEST_CONFLICT * audit["conflict_magnitude"]
-        or audit["dual_objective"] - audit["ceiling"] > _SMALLEST_CONFLICT * audit["dual_magnitude"]
+        or above > _SMALLEST_CONFLICT * audit["dual_magnitude"]
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array, take
 from ...graph import Graph
 from ...native.parallel import stream_threads
-from ..terms import INEQUALITY, HingeTerms
+from ..terms import HingeTerms
 from .blocks import Blocks, find_blocks, no_blocks
 from .bundles import Bundles, bundled
 from .links import Links, find_links
@@ -54,7 +54,7 @@ def values_of(literals: Array, lanes: Array) -> Array:
 
 def coarsen(terms: HingeTerms, start: Array) -> Coarse:
     """`start` has a first value for each variable."""
-    constraints = np.flatnonzero(terms.kinds >= INEQUALITY).astype(np.int32)
+    constraints = terms.constraints().astype(np.int32)
     links = find_links(terms, constraints, len(start))
     blocks, alone = find_blocks(terms, constraints, links), no_blocks(len(links.kept))
     coarse = _coarsen(terms, start, links, blocks, folds_constraints=True)
