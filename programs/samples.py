@@ -95,6 +95,7 @@ def psl(folder: Path) -> Commands:
     # Linear hinges and learning have kernels of their own.
     model = _write_classes(folder, 6, 2)
     yield ["run", "psl", model, "--out", folder / "inferred"]
+    yield ["run", "psl", model, "--explain", "Votes(0, 0)"]  # and those of solving again
     # So many names make the table of constants grow.
     (folder / "names.txt").write_text("".join(f"name{k}\n" for k in range(1000)))
     named = {"rules": ["1: !Named(A) ^2"], "predicates": {"Named/1": {"targets": ["names.txt"]}}}
