@@ -8,6 +8,7 @@ from typing import Final
 # PSL.
 DEMO_PEOPLE: Final = 20_000
 LEARNING_STEPS: Final = 20
+SEARCH_TRIALS: Final = 100
 
 # The other programs.
 DCOPF_TOL: Final = 1e-7

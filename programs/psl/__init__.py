@@ -1,7 +1,8 @@
 """Probabilistic Soft Logic.
 
 A model passes through language/ and data/, then grounding/, and then inference/ or learning/.
-Start at job.py, which is `vertexadmm run psl`; model.py is the same for Python.
+Start at job.py, which is `vertexadmm run psl`; model.py is the same for Python, and
+answer.py is what that returns.
 """
 
 from typing import TYPE_CHECKING
@@ -9,7 +10,8 @@ from typing import TYPE_CHECKING
 from vertexadmm.extend import lazy_exports
 
 if TYPE_CHECKING:
-    from .model import Inference, Model
+    from .answer import Inference
+    from .model import Model
 
 __all__ = ["Inference", "Model"]
 

@@ -11,6 +11,8 @@ import click
 from vertexadmm import InputError
 from vertexadmm.extend import Invocation, Outcome, defaults
 
+from .flags import JavaStyleCommand, options_of
+
 if TYPE_CHECKING:
     from .data.options import PslOptions
 
@@ -24,6 +26,7 @@ CONVERGENCE = click.option(
 _PATH = click.Path(path_type=Path)
 _MODEL_SUFFIXES = (".json", ".yaml", ".yml", ".psl")
 _FOR_SHARDS = ("model", "named", "output", "infer", "convergence", "no_presolve")
+_NEED_A_RUN = ("infer", "learn", "explain", "groundrules", "satisfaction", "derive_targets")
 _OPEN_ENDED = ("infer", "learn", "groundrules", "satisfaction", "postgres")
 
 
@@ -32,7 +35,7 @@ def _open_ended(*names: str, **details: Any) -> Callable[[Callable[..., Any]], C
     return click.option(*names, is_flag=False, flag_value="-", **details)
 
 
-@click.command()
+@click.command(cls=JavaStyleCommand)
 @click.argument("model", type=_PATH, required=False)
 @click.option(
     "-c", "--config", "-m", "--model", "named", type=_PATH, help="MODEL, as PSL names it."
@@ -40,12 +43,14 @@ def _open_ended(*names: str, **details: Any) -> Callable[[Callable[..., Any]], C
 @click.option("-d", "--data", type=_PATH, help="The .data file that goes with a .psl file.")
 @click.option("-o", "--output", type=_PATH, help="The same as --out.")
 @_open_ended("-i", "--infer", metavar="[CLASS]", help="Infer, also after learning.")
-@_open_ended("-l", "--learn", metavar="[CLASS]", help="Learn the weights from the truth.")
+@_open_ended(
+    "-l", "--learn", metavar="[CLASS]", help="Learn the weights; by a search, if CLASS is one."
+)
 @click.option(
     "-e",
     "--eval",
     "evaluators",
-    metavar="NAME",
+    metavar="NAME...",
     multiple=True,
     help="Compare with the truth: continuous, discrete, categorical or auc, or PSL's class.",
 )
@@ -100,7 +105,7 @@ def psl(invocation: Invocation, /, **flags: Any) -> Outcome:
         ],
         explain=flags["explain"],
         satisfaction=flags["satisfaction"] and Path(flags["satisfaction"]),
-        derive_targets=flags["derive_targets"],
+        may_skip_inference=bool(flags["named"]) and not any(flags[name] for name in _NEED_A_RUN),
         presolve=not flags["no_presolve"],
         learned=beside,
         print_atoms=not invocation.json,
@@ -135,28 +140,10 @@ def _model_of(flags: dict[str, Any]) -> Path:
 
 
 def _overrides(flags: dict[str, Any]) -> "PslOptions":
-    """The flags, as the PSL options that they stand for."""
-    from .data import options
+    from .data.options import read_properties
 
-    needs_answer = any(flags[n] for n in ("evaluators", "explain", "groundrules", "satisfaction"))
-    switches = {
-        options.INFER: flags["infer"] or needs_answer,
-        options.LEARN: flags["learn"],
-        options.DUMP: flags["groundrules"],
-        options.INTEGER_IDS: flags["int_ids"],
-    }
-    values = {
-        options.INFER_METHOD: flags["infer"],
-        options.LEARN_METHOD: flags["learn"],
-        options.DUMP_PATH: flags["groundrules"],
-        **{f"--{name}": flags[name] for name in ("log", "log4j", "h2path", "postgres")},
-        "--skipAtomCommit": flags["skip_commit"],
-    }
-    given = {name: True for name, is_on in switches.items() if is_on}
-    given |= {n: v for n, v in values.items() if v and (v != "-" or n == "--postgres")}
-    overrides = options.options_from(given) | options.parse_assignments(flags["assignments"])
-    overrides.warn_of_ignored()
+    (overrides := options_of(flags)).warn_of_ignored()
     if flags["properties"]:
-        (properties := options.read_properties(flags["properties"])).warn_of_ignored()
+        (properties := read_properties(flags["properties"])).warn_of_ignored()
         return properties | overrides
     return overrides

@@ -1,20 +1,16 @@
 """A run of a PSL project: learn, infer, evaluate, explain, and write what was asked for."""
 
 import dataclasses
-import functools
-import io
 import logging
-import math
-import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from vertexadmm import InputError, Settings
-from vertexadmm.admm import Convergence, Solution, WarmSolver, solve
+from vertexadmm.admm import Convergence, HingeProblem, HingeTerms, Solution, WarmSolver, solve
 from vertexadmm.extend import (
     Array,
     Invocation,
@@ -23,28 +19,29 @@ from vertexadmm.extend import (
     check_folder,
     defaults,
     totals,
-    write_folder,
 )
 
 from .data import options as option
 from .data.database import Database
 from .data.project import Config, Evaluation, Phase, checked_rules
+from .inference.derived import lowered
 from .inference.ground_model import GroundModel, first_values, relaxed
-from .inference.results import result_lines, write_results
+from .inference.results import SCREEN, result_lines, write_results, write_text
 from .inference.scoring import Scorer
+from .inference.weighing import Weighing, with_unit_weights
 from .language.rule_file import reweighted, rules_text
 from .language.rules import Rule
 from .learning import learner
-from .learning.labels import Labels, labels_for
+from .learning.judge import Judge
+from .learning.splits import Split, ready_to_learn
 from .memory import return_free_memory
 
 if TYPE_CHECKING:
-    from .inference.explanation import Explanation
+    from .inference.explanation import Explanation, Grounding
 
 _log = logging.getLogger("vertexadmm")
 LEARNED_FILE = "learned.psl"
-#: In place of a path: standard output.
-SCREEN = Path("-")
+_CONFLICTS_IN_JSON = 1000
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -55,7 +52,8 @@ class Request:
     evaluations: Sequence[Evaluation] = ()
     explain: Sequence[str] = ()
     satisfaction: Path | None = None
-    derive_targets: bool = False
+    #: Whether Java PSL would only evaluate, given these flags.
+    may_skip_inference: bool = False
     presolve: bool = True
     #: Another place for the learned rules, unless the options name one.
     learned: Path | None = None
@@ -69,7 +67,8 @@ class PslJob:
         self._invocation, self._config, self._request = invocation, config, request
         self._learning_settings: Settings = {**invocation.settings, "trace": False}
         self._phases = config.phases()
-        if not self._phases:
+        has_evaluations = any(p.evaluations for p in config.predicates.values())
+        if not (self._phases or request.evaluations or has_evaluations):
             raise InputError("both learning and inference are turned off", config.path)
         if request.explain and "infer" not in self._phases:
             raise InputError("--explain needs an answer, but inference is turned off", config.path)
@@ -96,7 +95,7 @@ class PslJob:
             results.append(effort)
             if "infer" in self._phases and not self._config.options[option.CLEAR_RULES]:
                 rules = learned + self._further_rules("infer", learned)
-        if "infer" in self._phases and all(r.status == "converged" for r in results):
+        if self._phases[-1:] in ([], ["infer"]) and all(r.status == "converged" for r in results):
             results.append(self._infer(rules))
         result = dataclasses.replace(results[-1], **totals(*results))
         loading = time.perf_counter() - started - self._writing - sum(result.seconds.values())
@@ -123,33 +122,24 @@ class PslJob:
             raise InputError("--json keeps standard output to itself: name a file for ground rules")
 
     def _learn(self) -> tuple[list[Rule], Solution]:
-        config = self._config.at("learn")
-        self._invocation.announce("reading and grounding the data to learn from")
-        database = Database(config)
-        model = self._weighing(config, database, config.rules)
-        labels = labels_for(config, database)
-        if not len(labels.numbers):
-            raise InputError("learning needs the truth of some targets", config.path)
+        config, invocation = self._config.at("learn"), self._invocation
+        invocation.announce("reading and grounding the data to learn from")
         learned = learner.learn(
-            model,
+            self._split("learn", config.rules),
             [rule.weight for rule in config.rules],
-            labels,
-            config.options[option.LEARNING_STEPS],
-            self._validation(config.rules) if "validation" in self._phases else None,
-            self._invocation.announce,
+            config.options,
+            self._split("validation", config.rules) if "validation" in self._phases else None,
+            invocation.announce,
+            invocation.tol,
             **self._learning_settings,
         )
         pairs = zip(config.rules, learned.weights, strict=True)
         rules = [rule if weight is None else reweighted(rule, weight) for rule, weight in pairs]
         if learned.effort.status in ("converged", "time_limit"):
-            if math.isnan(learned.loss):
-                _log.warning("time ran out in the first inference, so the weights are those given")
-            else:
-                losses = learned.first_loss, learned.loss
-                _log.info("learning took the %s from %.5f to %.5f", labels.loss_name, *losses)
-                self._figures["learning_loss"] = learned.loss
+            learned.log()
+            self._figures |= learned.figures()
             self._figures["learned_rules"] = [rule.source.text for rule in rules]
-            for file in self._learned_files or ([SCREEN] if not self._invocation.json else []):
+            for file in self._learned_files or ([SCREEN] if not invocation.json else []):
                 self._write(iter([rules_text(rules)]), file)
         return rules, learned.effort
 
@@ -158,61 +148,82 @@ class PslJob:
         config = self._config
         return checked_rules(config.rule_lists.get(phase, []), config.predicates, learned)
 
-    def _weighing(self, config: Config, database: Database, rules: list[Rule]) -> learner.Weighing:
-        unit = learner.with_unit_weights(relaxed(rules, config.options))
-        ground = GroundModel(config, database, unit, self._request.derive_targets)
+    def _split(self, phase: Phase, learning_rules: list[Rule]) -> Split:
+        config = self._config.at(phase)
+        own = self._further_rules(phase, learning_rules) if phase == "validation" else []
+        database, rules = Database(config), learning_rules + own
+        ground = GroundModel(config, database, with_unit_weights(relaxed(rules, config.options)))
+        judge = Judge(config, database, self._request.evaluations)
         idle = first_values(database, True)
-        model = learner.Weighing(ground.problem.terms(), ground.bounds, ground.start, idle)
-        return model._replace(terms=model.at(learner.fixed_weights(rules, config.options)))
+        model = Weighing(
+            ground.problem.terms(), ground.bounds, ground.start, idle, database.derived
+        )
+        model = ready_to_learn(model, rules, config, database, self._learning_settings)
+        return Split(model, judge, np.array([1.0 if r.weight is None else r.weight for r in own]))
 
-    def _validation(self, learning_rules: list[Rule]) -> Callable[[Array], float]:
-        """How well weights do on the validation data: by its primary evaluation, or its loss."""
-        config = self._config.at("validation")
-        database, own = Database(config), self._further_rules("validation", learning_rules)
-        model = self._weighing(config, database, learning_rules + own)
-        labels = Labels(database)
-        if not len(labels.numbers):
-            raise InputError("validation needs the truth of some targets", config.path)
-        scorer, solver = Scorer(config, database), WarmSolver()
-        own_weights = [1.0 if rule.weight is None else rule.weight for rule in own]
-
-        def merit(weights: Array) -> float:
-            terms = model.at(np.maximum(np.append(weights, own_weights), learner.NEGLIGIBLE))
-            values = solver.solve(terms, model.start, 1e-3, **self._learning_settings).values
-            return scorer(values)[0].merit if len(scorer) else -labels.loss(values)
-
-        return merit
+    def _evaluate_listed(self, database: Database) -> Solution | None:
+        """Score the targets' listed values, unless inference is to replace them."""
+        if self._phases and not (self._request.may_skip_inference and self._phases == ["infer"]):
+            return None
+        is_listed = ~np.isnan(database.given_values())
+        if self._phases and not (self._request.evaluations and is_listed.all() and is_listed.any()):
+            return None
+        _log.info("evaluating the targets' listed values; add --infer to infer them")
+        values = first_values(database, True)
+        self._evaluate(Scorer(self._config, database, self._request.evaluations), values)
+        return dataclasses.replace(solve(HingeProblem(len(values)), start=values), report={})
 
     def _infer(self, rules: list[Rule]) -> Solution:
         config, request, invocation = self._config, self._request, self._invocation
         invocation.announce(f"reading and grounding {config.path and config.path.name}")
-        database: Database | None = Database(config)
-        assert database
-        ground = GroundModel(config, database, rules, request.derive_targets)
-        scorer = Scorer(config, database, request.evaluations) or None
-        terms, names, targets = ground.problem.terms(), None, []
-        if request.explain or self._dump or request.satisfaction:
-            from .inference.explanation import Grounding, find_target  # they need polars
+        database = Database(config)
+        if evaluated := self._evaluate_listed(database):
+            return evaluated
+        ground = GroundModel(config, database, rules)
+        scorer = Scorer(config, database, request.evaluations)
+        terms, targets = ground.problem.terms(), []
+        if request.explain:
+            from .inference.explanation import find_target  # it needs polars
 
             targets = [find_target(database, text) for text in request.explain]
-            names = Grounding(ground.rules, database, ground.lenient, terms, ground.bounds)
-        database = None  # the observations take room that the solve can use
+        if not (request.explain or self._dump or request.satisfaction):
+            # The observations take room that the solve can use. A conflict needs some of them.
+            hard = (rule for rule in ground.rules if rule.weight is None)
+            database = database.only({name for rule in hard for name in rule.predicates})
         return_free_memory()
         self._figures |= {"targets": ground.problem.variables, "ground_rules": len(ground.problem)}
 
+        def names() -> "Grounding":
+            from .inference.explanation import Grounding
+
+            return Grounding(ground.rules, database, ground.lenient, terms, ground.bounds)
+
         invocation.announce(f"placing {len(ground.problem):,} ground rules on workers")
         solver = WarmSolver()  # it keeps the multipliers, which explanations need
-        method = (
-            functools.partial(solver.solve, terms)
-            if targets
-            else functools.partial(solve, ground.problem, presolve=request.presolve)
-        )
-        solution: Solution = method(
-            start=ground.start,
-            tol=invocation.tol,
-            convergence=request.convergence,
-            **invocation.settings,
-        )
+
+        def solve_terms(terms: HingeTerms, settings: Settings) -> Solution:
+            return solver.solve(
+                terms, ground.start, invocation.tol, request.convergence, **settings
+            )
+
+        if targets:
+            solution = solve_terms(terms, invocation.settings)
+        else:
+            solution = solve(
+                ground.problem,
+                start=ground.start,
+                tol=invocation.tol,
+                convergence=request.convergence,
+                presolve=request.presolve,
+                **invocation.settings,
+            )
+        if solution.status == "infeasible":
+            from .inference.conflicts import resolved
+
+            solution, conflicts = resolved(solution, names(), solve_terms, invocation.settings)
+            terms = conflicts.eased() if conflicts.are_rounding else terms
+            self._figures["conflicts"] = conflicts.frame.head(_CONFLICTS_IN_JSON).to_dicts()
+        solution = lowered(solution, terms, database.derived)
 
         values = solution.values
         if self._folder:
@@ -222,20 +233,22 @@ class PslJob:
             self._writing += time.perf_counter() - started
         elif request.print_atoms and config.options[option.PRINT_RESULTS] and not targets:
             self._write(result_lines(ground.targets, values), SCREEN)
-        if names and self._dump:
-            self._write(names.dump(None), self._dump)
-        if names and request.satisfaction:
-            self._write(names.dump(values), request.satisfaction)
-        if names and targets:
-            self._explain([names.explain(target, values, solver.slopes) for target in targets])
-        if scorer:
-            scores = scorer(values)
+        if self._dump:
+            self._write(names().dump(None), self._dump)
+        if request.satisfaction:
+            self._write(names().dump(values), request.satisfaction)
+        if targets:
+            self._explain([names().explain(target, values, solver.slopes_of) for target in targets])
+        self._evaluate(scorer, values)
+        return solution
+
+    def _evaluate(self, scorer: Scorer, values: Array) -> None:
+        if scores := scorer(values):
             self._figures["evaluations"] = [
                 {"predicate": s.predicate, "evaluator": s.evaluator, **s.metrics} for s in scores
             ]
-            if not invocation.json:
+            if not self._invocation.json:
                 self._write((f"{score}\n" for score in scores), SCREEN)
-        return solution
 
     def _explain(self, explanations: list["Explanation"]) -> None:
         if self._invocation.json:
@@ -250,19 +263,5 @@ class PslJob:
         started = time.perf_counter()
         if path == SCREEN:
             self._invocation.announce(None)
-            if isinstance(sys.stdout, io.TextIOWrapper):
-                sys.stdout.reconfigure(encoding="utf-8")  # as in files, whatever the locale
-            sys.stdout.writelines(blocks)
-        elif path.is_fifo() or path.is_char_device():
-            _pour(blocks, path)
-        else:
-            place = path.resolve()
-            write_folder(place.parent, {place.name: functools.partial(_pour, blocks)})
+        write_text(blocks, path)
         self._writing += time.perf_counter() - started
-
-
-def _pour(blocks: Iterator[str], path: Path) -> None:
-    """One block at a time: a dump may be many times the size of its model."""
-    with path.open("wb") as file:
-        for block in blocks:
-            file.write(block.encode())

@@ -6,6 +6,7 @@ from typing import Any
 
 from vertexadmm import InputError
 
+from ..language.java_readings import warn_of_java_readings
 from ..language.parser import parse_rule
 from ..language.rule_file import read_rules
 from ..language.rules import Rule, Source
@@ -73,6 +74,7 @@ class _Reader(Document):
             options[phase] = self._options(section)
         if top.get("rules") is None and not any(rules.values()):
             raise self.error("'rules' must be a list, or the name of a file", top, "rules")
+        warn_of_java_readings([rule for own in rules.values() for rule in own])
         return Config(self.path, self.predicates, rules, options)
 
     def _options(self, section: Any) -> PslOptions:

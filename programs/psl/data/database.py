@@ -1,6 +1,7 @@
 """The listed atoms of every predicate."""
 
 import copy
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Database:
         self._truth: dict[str, Atoms] = {}
         self._rankings: dict[Kind, Ranking] = {}
         self.target_count = 0
+        #: The numbers of the targets that were not listed, but derived from the rules.
+        self.derived = np.empty(0, int)
         self.relations = self._load()
         self._open_for_good = {name for name, r in self.relations.items() if r.is_open}
         if self.constants.may_look_alike():
@@ -41,6 +44,13 @@ class Database:
         twin = copy.copy(self)
         twin._given, twin._truth = list(self._given), dict(self._truth)
         twin.relations = dict(self.relations)
+        return twin
+
+    def only(self, names: Iterable[str]) -> "Database":
+        """With just these predicates, and without the room that their indexes take."""
+        twin, kept = self.copy(), {name: self.relations[name] for name in names}
+        twin.relations = {n: Relation(r.atoms, r.targets, r.is_open) for n, r in kept.items()}
+        twin._truth, twin._given = {}, []
         return twin
 
     def in_other_order(self) -> "Database":
@@ -79,10 +89,20 @@ class Database:
         is_new = relation.padded[1][relation.find(atoms.columns)] < 0
         self._put(name, *self._as_targets(name, atoms.take(is_new)))
 
+    def derive_targets(self, name: str, atoms: Atoms) -> None:
+        """Add targets that ground rules miss. They are false until a rule supports them."""
+        first = self.target_count
+        self.add_targets(name, atoms._replace(values=np.zeros(atoms.size)))
+        self.derived = np.append(self.derived, np.arange(first, self.target_count))
+
     def remove(self, name: str, atoms: Atoms) -> None:
         old = self.relations[name]
-        rest = np.setdiff1d(np.arange(len(old)), old.find(atoms.columns))
-        self._replace(name, old.atoms.take(rest), old.targets[rest])
+        rest = np.ones(len(old) + 1, bool)
+        rest[old.find(atoms.columns)] = False
+        targets = old.targets[rest[:-1]]
+        is_open = name in self._open_for_good or bool((targets >= 0).any())
+        self.relations[name] = Relation(old.atoms.take(rest[:-1]), targets, is_open)
+        self._rankings = {}
 
     def _codes_of(self, kind: Kind) -> Array:
         """The distinct constants of a kind."""
@@ -96,19 +116,11 @@ class Database:
         return _distinct(np.concatenate([np.empty(0, np.int32), *distinct]))
 
     def _put(self, name: str, atoms: Atoms, numbers: Array) -> None:
-        """An atom that was listed keeps its place, and so do the ground rules that hold it."""
-        old = self.relations[name]
-        rows = old.find(atoms.columns)
-        is_new = rows < 0
-        listed = old.atoms.followed_by(atoms.take(is_new))
-        values, targets = listed.values.copy(), np.concatenate([old.targets, numbers[is_new]])
-        values[rows[~is_new]], targets[rows[~is_new]] = atoms.values[~is_new], numbers[~is_new]
-        self._replace(name, listed._replace(values=values), targets)
-
-    def _replace(self, name: str, atoms: Atoms, targets: Array) -> None:
         """A predicate that began closed is open only while it has targets."""
-        is_open = name in self._open_for_good or bool((targets >= 0).any())
-        self.relations[name], self._rankings = Relation(atoms, targets, is_open), {}
+        old = self.relations[name]
+        self.relations[name] = new = old.with_atoms(atoms, numbers, name in self._open_for_good)
+        if len(new) > len(old):
+            self._rankings = {}
 
     def _load(self) -> dict[str, Relation]:
         predicates = self._config.predicates

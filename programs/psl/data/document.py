@@ -15,7 +15,7 @@ from .located import line_of
 from .options import TRUTHS, without_point
 from .project import Kind, Predicate, predicate_name, suggestion
 
-_TYPES: dict[str, Kind] = {
+TYPES: dict[str, Kind] = {
     **dict.fromkeys(("UniqueStringID", "String"), "text"),
     **dict.fromkeys(("UniqueIntID", "Integer", "Long"), "integer"),
     "Double": "number",
@@ -80,8 +80,8 @@ class Document:
         return self.predicates[canonical]
 
     def _kind(self, item: object, types: object) -> Kind:
-        for name, kind in _TYPES.items():
+        for name, kind in TYPES.items():
             if isinstance(item, str) and item.lower() == name.lower():
                 return kind
         shown = f"unknown type {item!r}" if isinstance(item, str) else "a type is a name"
-        raise self.error(f"{shown}; choose from {', '.join(_TYPES)}", types)
+        raise self.error(f"{shown}; choose from {', '.join(TYPES)}", types)

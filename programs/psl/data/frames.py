@@ -14,7 +14,7 @@ from vertexadmm.extend import first_true, parse_fields, why_unparsed
 
 from ..language.rules import Atom, Condition, Rule, Variable
 from .database import Database
-from .project import Kind
+from .project import Kind, suggestion
 from .relation import VALUE, Atoms, atom_text
 
 
@@ -138,6 +138,13 @@ def kinds_of(
         return "text" if "text" in found or not found else max(found)
 
     return {name: tuple(kind((name, p)) for p in range(n)) for name, n in arities.items()}
+
+
+def declared(predicate: str, database: Database) -> str:
+    name = predicate.upper()
+    if name not in database.relations:
+        raise InputError(f"there is no predicate {name}{suggestion(name, database.relations)}")
+    return name
 
 
 def atoms_of(table: Any, name: str, database: Database) -> tuple[Atoms, Style]:

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from ..language.java_readings import warn_of_java_readings
 from ..language.rule_file import read_rules
 from .document import Document
 from .located_yaml import read_yaml
@@ -13,6 +14,7 @@ def read_pair(model: Path, data: Path) -> Config:
     reader = _Reader(data)
     reader.read(read_yaml(data))
     rules = checked_rules(read_rules(model), reader.predicates)
+    warn_of_java_readings(rules)
     return Config(data, reader.predicates, {"all": rules}, {})
 
 

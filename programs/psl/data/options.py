@@ -24,15 +24,25 @@ RELAX = "inference.relax"
 RELAX_MULTIPLIER, RELAX_SQUARED = "inference.relax.multiplier", "inference.relax.squared"
 INCLUDE_OBSERVED, CLOSE_TRUTH = "eval.includeobs", "eval.closetruth"
 INFER_METHOD, LEARN_METHOD = "runtime.inference.method", "runtime.learn.method"
+LEARNING_EVALUATOR = "weightlearning.evaluator"
+#: Our own. PSL asks for it with a lazy class.
+DERIVE_TARGETS = "inference.derivetargets"
+#: How many weightings a search tries. Each of PSL's searches has its own name for that.
+SEARCH_SIZES = (
+    "randomgridsearch.maxlocations",
+    "continuousrandomgridsearch.maxlocations",
+    "gpp.maxiterations",
+)
 
 #: Each honoured option's type and default.
 _HONOURED: dict[str, tuple[type, Any]] = {
     **dict.fromkeys((INFER, LEARN, VALIDATE), (bool, None)),
-    **dict.fromkeys((INTEGER_IDS, CLEAR_RULES, DUMP, RELAX), (bool, False)),
+    **dict.fromkeys((INTEGER_IDS, CLEAR_RULES, DUMP, RELAX, DERIVE_TARGETS), (bool, False)),
     **dict.fromkeys((INCLUDE_OBSERVED, CLOSE_TRUTH), (bool, False)),
     **dict.fromkeys((PRINT_RESULTS, MISSING_TARGETS_ARE_ERRORS, RELAX_SQUARED), (bool, True)),
     **dict.fromkeys((RESULTS, DUMP_PATH, LEARNED_PATH), (Path, None)),
-    LEARNING_STEPS: (int, None),
+    **dict.fromkeys((LEARNING_STEPS, *SEARCH_SIZES), (int, None)),
+    **dict.fromkeys((INFER_METHOD, LEARN_METHOD, LEARNING_EVALUATOR), (str, "")),
     RELAX_MULTIPLIER: (float, 100.0),
     "aucevaluator.representative": (str, "AUROC"),
     "aucevaluator.threshold": (float, 0.5),
@@ -49,8 +59,11 @@ _INSTEAD = {
     "parallel.numthreads": "use --threads",
     "runtime.log.level": "use --quiet",
     INFER_METHOD: "inference is always ADMM",
-    LEARN_METHOD: "learning has one method",
+    LEARN_METHOD: "learning follows the gradient, unless a search is named",
 }
+_LAZY, _SEARCH = "lazy", "search|hyperband|gaussianprocess"
+#: The classes that mean something here.
+_CLASSES = {INFER_METHOD: f"{_LAZY}|admm|mpeinference", LEARN_METHOD: f"{_LAZY}|{_SEARCH}"}
 #: As YAML and Java's properties spell them.
 TRUTHS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(("false", "no", "off"), False)
 _ESCAPE = re.compile(r"(?:\\u[0-9a-fA-F]{4})+|\\([\\:=#! ])")
@@ -83,16 +96,37 @@ class PslOptions:
         setting = self._settings.get(name, Setting(str(self[name])))
         return InputError(f"{name!r} {cause}, not {setting.text!r}", setting.file, setting.line)
 
+    @property
+    def derives_targets(self) -> bool:
+        return self[DERIVE_TARGETS] or any(self._names_class(name, _LAZY) for name in _CLASSES)
+
+    @property
+    def skips_missing_targets(self) -> bool:
+        return not (self[MISSING_TARGETS_ARE_ERRORS] or self.derives_targets)
+
+    @property
+    def searches(self) -> bool:
+        return self._names_class(LEARN_METHOD, _SEARCH)
+
+    def ignored(self) -> list[str]:
+        """The names of those that have no effect."""
+        return [
+            name
+            for name in self._settings
+            if name not in _HONOURED
+            or (name in _CLASSES and not self._names_class(name, _CLASSES[name]))
+        ]
+
     def warn_of_ignored(self) -> None:
-        ignored = [name for name in self._settings if name not in _HONOURED]
-        if INFER_METHOD in ignored and self._settings[INFER_METHOD].text.endswith("ADMMInference"):
-            ignored.remove(INFER_METHOD)
-        if ignored:
+        if ignored := self.ignored():
             names = ", ".join(f"{n} ({_INSTEAD[n]})" if n in _INSTEAD else n for n in ignored)
             _, file, line = self._settings[ignored[0]]
             logging.getLogger("vertexadmm").warning(
                 "%s", located(f"these options have no effect: {names}", file, line)
             )
+
+    def _names_class(self, option: str, pattern: str) -> bool:
+        return bool(re.search(pattern, self[option].rpartition(".")[2], re.IGNORECASE))
 
     def _converted(self, name: str) -> Any:
         kind, (text, file, line) = _HONOURED[name][0], self._settings[name]

@@ -32,14 +32,19 @@ class Atoms(NamedTuple):
     def size(self) -> int:
         return len(self.values)
 
+    @staticmethod
+    def joined(parts: Sequence["Atoms"]) -> "Atoms":
+        columns = zip(*(part.columns for part in parts), strict=True)
+        values = np.concatenate([part.values for part in parts])
+        return Atoms(list(map(np.concatenate, columns)), values)
+
     def take(self, rows: Array) -> "Atoms":
         return Atoms([column[rows] for column in self.columns], self.values[rows])
 
     def followed_by(self, other: "Atoms") -> "Atoms":
         if not (self.size and other.size):
             return self if self.size else other
-        columns = [np.concatenate(pair) for pair in zip(self.columns, other.columns, strict=True)]
-        return Atoms(columns, np.concatenate([self.values, other.values]))
+        return Atoms.joined([self, other])
 
     def with_default(self, value: float) -> "Atoms":
         if not (missing := np.isnan(self.values)).any():
@@ -129,17 +134,46 @@ class Relation:
         values = self.atoms.values[self.targets < 0] if self.is_open else self.atoms.values
         return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
 
+    def fitting(self, pattern: Pattern, rows: Array) -> Array:
+        """Those that fit the pattern, among rows that have its constants."""
+        mask = self._fits(pattern, rows)
+        return rows if mask is None else rows[mask]
+
+    def with_atoms(self, atoms: Atoms, targets: Array, stays_open: bool) -> "Relation":
+        """An atom that was listed keeps its row, and so its ground rules keep their places."""
+        rows = self.find(atoms.columns)
+        is_new = rows < 0
+        size, columns = len(self) + int(is_new.sum()), self.atoms.columns
+        rows[is_new] = np.arange(len(self), size)
+        if size > len(self):
+            columns = list(map(np.append, columns, atoms.take(is_new).columns))
+        values, numbers = np.empty(size + 1), np.empty(size + 1, np.int32)
+        values[: len(self)], numbers[: len(self)] = self.atoms.values, self.targets
+        values[rows], numbers[rows] = atoms.values, targets
+        values[size], numbers[size] = 0.0, UNLISTED
+        is_open = stays_open or bool(numbers.max() >= 0)
+        changed = Relation(Atoms(columns, values[:size]), numbers[:size], is_open)
+        # What is known already need not be found again. A range that is too wide only costs time.
+        changed.padded = values, numbers
+        least, greatest = self.observed_range
+        observed = atoms.values[targets < 0]
+        changed.observed_range = observed.min(initial=least), observed.max(initial=greatest)
+        if size == len(self):
+            changed._whole = self._whole
+        return changed
+
     def _fitting(self, pattern: Pattern) -> Array | None:
-        rows, columns = None, self.atoms.columns
         if pattern.constants:
             index = self.index(tuple(position for position, _ in pattern.constants))
             wanted = [np.full(1, code, np.int32) for _, code in pattern.constants]
-            rows = Partners(index, index.find(wanted, 1)).all()[1]
-        among = slice(None) if rows is None else rows
+            return self.fitting(pattern, Partners(index, index.find(wanted, 1)).all()[1])
+        mask = self._fits(pattern, slice(None))
+        return None if mask is None else np.flatnonzero(mask)
+
+    def _fits(self, pattern: Pattern, among: Array | slice) -> Array | None:
+        """A mask, or None for all. The pattern's constants are not tested."""
+        columns = self.atoms.columns
         masks = [columns[one][among] == columns[other][among] for one, other in pattern.repeats]
         if self.observed_range[0] <= pattern.above:
             masks.append((self.atoms.values[among] > pattern.above) | (self.targets[among] >= 0))
-        if not masks:
-            return rows
-        kept = np.flatnonzero(functools.reduce(np.logical_and, masks))
-        return kept if rows is None else rows[kept]
+        return functools.reduce(np.logical_and, masks) if masks else None

@@ -1,5 +1,6 @@
 """Ground an arithmetic rule."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -42,8 +43,16 @@ class ArithmeticGrounder:
         self._owners = {name: place for place, atom in enumerate(atoms) for name in atom.summed}
         self._formulas = [rule.body.constant, *(factor for factor, _ in rule.body.terms)]
         self._entries = 0
+        #: The places of a plain atom and another that may turn out to be the same target.
+        self._may_clash = [
+            (one, other)
+            for one, other in itertools.permutations(self._open, 2)
+            if atoms[one].predicate == atoms[other].predicate and rule.weight is not None
+            if one not in self._sums and (one < other or other in self._sums)
+        ]
+        self._has_clash = False
 
-    def pieces(self) -> Iterator[tuple[Piece, Array]]:
+    def pieces(self, warnings: list[str]) -> Iterator[tuple[Piece, Array]]:
         """Each as `Piece.split` gives it."""
         matcher, size = self._matcher, bytes_per_rule(len(self._open))
         tables = [
@@ -55,6 +64,11 @@ class ArithmeticGrounder:
             rows = self._with_filtered_sums(join.whole(columns_like(tables)))
             join = matcher.join([Table(rows)], [], [], size)
         yield from join.map(self._ground)
+        if self._has_clash:
+            warnings.append(
+                "Java PSL would drop the ground rules that have one target with both signs; "
+                "here its coefficients add up"
+            )
 
     def _with_filtered_sums(self, rows: Rows) -> Rows:
         pieces = (piece for formula in self._formulas for piece in parts(formula))
@@ -71,6 +85,8 @@ class ArithmeticGrounder:
         for place, atom in enumerate(self._linear.atoms):
             if self._relations[atom.predicate].observed_range[1] > 0:
                 constants += factors[place] * rows[value_of(place)]
+        if any(self._clashes(rows, factors, *pair) for pair in self._may_clash):
+            self._has_clash = True
         named = None
         if self._named:
             numbers = {CONSTANT: constant, **{factor_of(p): f for p, f in enumerate(factors)}}
@@ -85,6 +101,22 @@ class ArithmeticGrounder:
         for column, place in enumerate(self._open):
             targets[:, column], coefficients[..., column] = rows[target_of(place)], factors[place]
         return Piece(targets, coefficients, constants, None, named, self._sums).split()
+
+    def _clashes(self, rows: Rows, factors: list[Array], one: int, other: int) -> bool:
+        """Whether the two are one target in some row, with opposite signs, and more is left."""
+        own, its = factors[one], factors[other]
+        is_opposed = (own * its < 0) & (
+            (own != -its) | (len(self._open) > 2) | (other in self._sums)
+        )
+        if self._has_clash or not np.any(is_opposed):
+            return False
+        targets = np.where(is_opposed, rows[target_of(one)], -1)
+        if other in self._sums:
+            owners, members = self._sums[other].partners(rows).all()
+            targets, others = targets[owners], self._sums[other].summands[target_of(other)][members]
+        else:
+            others = rows[target_of(other)]
+        return bool(((targets == others) & (targets >= 0)).any())
 
     def _flat_entries(self, rows: Rows, factors: list[Array]) -> tuple[Array, Array, Array]:
         """The targets and coefficients of ground rules of different lengths, and their offsets."""

@@ -14,7 +14,7 @@ from .arithmetic import ArithmeticGrounder
 from .clauses import NEARLY, ClauseGrounder
 from .joins import TooLarge
 from .pieces import Piece
-from .substitutions import Matcher
+from .substitutions import Matcher, Narrowing
 
 _COUNTLESS = 1e18
 
@@ -32,8 +32,15 @@ class Added(NamedTuple):
 class Grounder:
     """`room` is the memory left, in bytes. `lenient` skips ground rules that miss a target."""
 
-    def __init__(self, rule: Rule, database: Database, room: int, lenient: bool = False) -> None:
-        self._rule, self._matcher = rule, Matcher(database, rule, room)
+    def __init__(
+        self,
+        rule: Rule,
+        database: Database,
+        room: int,
+        lenient: bool = False,
+        narrowing: Narrowing | None = None,
+    ) -> None:
+        self._rule, self._matcher = rule, Matcher(database, rule, room, narrowing)
         self._lenient = lenient
         self._equality = isinstance(rule.body, Linear) and rule.body.equality
         self.warnings: list[str] = []
@@ -70,7 +77,7 @@ class Grounder:
         if isinstance(rule.body, Clause):
             pieces = ClauseGrounder(rule, matcher, named).pieces(self._lenient, self.warnings)
         else:
-            pieces = ArithmeticGrounder(rule, matcher, named).pieces()
+            pieces = ArithmeticGrounder(rule, matcher, named).pieces(self.warnings)
         try:
             for piece, observed in pieces:
                 if rule.weight is None:

@@ -3,7 +3,7 @@
 import functools
 import operator
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from .tables import Filter, Table
 
 _OPERATORS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt, ">=": operator.ge}
 _PLURALS = {"text": "strings", "integer": "integers", "number": "doubles"}
+#: For atoms of a rule, by place and atom: the only rows of their relations to match them with.
+Narrowing = Mapping[tuple[int, Atom], Array]
 
 
 def columns_of(item: Atom | Condition) -> frozenset[str]:
@@ -29,9 +31,12 @@ def columns_of(item: Atom | Condition) -> frozenset[str]:
 class Matcher:
     """Matches the atoms of one rule, whose variables it has checked to have one type each."""
 
-    def __init__(self, database: Database, rule: Rule, room: int) -> None:
+    def __init__(
+        self, database: Database, rule: Rule, room: int, narrowing: Narrowing | None = None
+    ) -> None:
         #: `room` is the memory left for this rule, in bytes.
         self.database, self.room, self._source = database, room, rule.source
+        self._narrowing = narrowing or {}
         self._kinds: dict[str, tuple[Kind, Atom]] = {}
         self._codes: dict[tuple[Constant, Kind], int] = {}
         for atom in (item for item in rule.body.literals if isinstance(item, Atom)):
@@ -54,10 +59,13 @@ class Matcher:
                 constants.append((position, self._code(term, kinds[atom.predicate][position])))
             elif (first := positions.setdefault(column_of(term.name), position)) != position:
                 repeats.append((first, position))
-        chosen, indexes = relation.select(Pattern(tuple(constants), tuple(repeats), above))
+        pattern = Pattern(tuple(constants), tuple(repeats), above)
         columns = {name: relation.atoms.columns[position] for name, position in positions.items()}
         columns |= {value_of(place): relation.atoms.values, target_of(place): relation.targets}
         rows = Rows(len(relation), columns)
+        if (among := self._narrowing.get((place, atom))) is not None:
+            return Table(rows.take(relation.fitting(pattern, among)), positions)
+        chosen, indexes = relation.select(pattern)
 
         def fan_out(variables: Sequence[str]) -> int:
             known = [positions[name] for name in variables if name in positions]
@@ -67,8 +75,11 @@ class Matcher:
 
     def arguments(self, rows: Rows, atom: Atom) -> list[Array]:
         """The codes of the atom's constants under each substitution."""
-        kinds = self.database.kinds[atom.predicate]
-        return [self._column(rows, *pair) for pair in zip(atom.arguments, kinds, strict=True)]
+        return [self.argument(rows, atom, position) for position in range(len(atom.arguments))]
+
+    def argument(self, rows: Rows, atom: Atom, position: int) -> Array:
+        kind = self.database.kinds[atom.predicate][position]
+        return self._column(rows, atom.arguments[position], kind)
 
     def look_up(self, rows: Rows, atom: Atom) -> Array:
         """The row in its relation of an atom whose variables are all bound; -1 if unlisted."""

@@ -30,9 +30,17 @@ class Score(NamedTuple):
     headline: str
 
     @property
+    def value(self) -> float:
+        return self.metrics[self.headline]
+
+    @property
+    def headline_label(self) -> str:
+        return self._label(self.headline)
+
+    @property
     def merit(self) -> float:
         """The headline, with the sign that makes more better."""
-        return self.metrics[self.headline] * (-1 if self.headline in _LOSSES else 1)
+        return self.value * (-1 if self.headline in _LOSSES else 1)
 
     def __str__(self) -> str:
         """PSL's own line, which scripts search its log for."""
@@ -57,7 +65,7 @@ class Comparison:
 
     def __init__(self, database: Database, name: str, options: PslOptions) -> None:
         relation, truth = database.relations[name], database.truth(name)
-        self._name, self._options = name, options
+        self._name, self.options = name, options
         rows = np.arange(len(relation)) if options[INCLUDE_OBSERVED] else relation.target_rows()
         #: The atoms, each one's number as a target, and its truth or NaN.
         self.atoms, self.targets = relation.atoms.take(rows), relation.targets[rows]
@@ -85,7 +93,7 @@ class Comparison:
 
     def score(self, evaluator: str, inferred: Array) -> Score:
         """`inferred` has the values of all targets. At least one atom must have a truth."""
-        options, every = self._options, self.atoms.values.copy()
+        options, every = self.options, self.atoms.values.copy()
         every[self.targets >= 0] = inferred[self.targets[self.targets >= 0]]
         values, truth = every[self.judged], self.truths[self.judged]
         if evaluator == "continuous":
@@ -99,21 +107,29 @@ class Comparison:
             metrics = _areas(values, truth > options["aucevaluator.threshold"])
         else:
             metrics = {"accuracy": _share(self._categories_found(every), self.true_count)}
-        option = f"{evaluator}evaluator.representative"
-        if (headline := options[option].lower()) not in metrics:
-            raise options.error(option, f"must be one of {', '.join(metrics).upper()}")
+        if (headline := self.headline(evaluator)) not in metrics:
+            cause = f"must be one of {', '.join(metrics).upper()}"
+            raise options.error(f"{evaluator}evaluator.representative", cause)
         return Score(self._name, evaluator, {key: float(x) for key, x in metrics.items()}, headline)
 
-    def _categories_found(self, values: Array) -> float:
-        """Atoms that tie for the top share the credit, as a random choice would on average."""
-        columns, places = self.atoms.columns, self._options[_CATEGORIES].split(":")
+    def headline(self, evaluator: str) -> str:
+        """The name of the metric that stands for all."""
+        return str(self.options[f"{evaluator}evaluator.representative"]).lower()
+
+    def entities(self) -> Index:
+        """Groups the atoms that differ only in their category."""
+        columns, places = self.atoms.columns, self.options[_CATEGORIES].split(":")
         if not all(
             re.fullmatch(r"\s*-?[0-9]{1,2}\s*", p) and -len(columns) <= int(p) < len(columns)
             for p in places
         ):
-            raise self._options.error(_CATEGORIES, f"must be argument numbers below {len(columns)}")
+            raise self.options.error(_CATEGORIES, f"must be argument numbers below {len(columns)}")
         categories = {int(place) % len(columns) for place in places}
-        entities = Index([c for p, c in enumerate(columns) if p not in categories], len(values))
+        return Index([c for p, c in enumerate(columns) if p not in categories], self.atoms.size)
+
+    def _categories_found(self, values: Array) -> float:
+        """Atoms that tie for the top share the credit, as a random choice would on average."""
+        entities = self.entities()
         tops = np.full(entities.count, -np.inf)
         np.maximum.at(tops, entities.groups, values)
         on_top = np.flatnonzero(values >= (tops - _TIE).take(entities.groups))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -89,31 +89,35 @@ class Grounding(NamedTuple):
     #: Where each rule's terms start, and where the last one's end.
     bounds: Sequence[int]
 
-    def explain(self, target: Target, values: Array, slopes: Array) -> Explanation:
+    def explain(
+        self, target: Target, values: Array, slopes_of: Callable[[HingeTerms], Array]
+    ) -> Explanation:
         """A force is minus the derivative of a ground rule's loss; for a hard one, its reaction."""
-        terms = self.terms
-        entries = np.flatnonzero(terms.variables == target.number)
-        holding = np.searchsorted(terms.offsets, entries, "right") - 1
-        excesses = terms.excesses(values)[holding]
-        squared = terms.kinds[holding] == HingeTerms.kind_number("squared_hinge")
-        slope = np.where(squared, 2 * terms.weights[holding] * excesses, slopes[holding])
-        places = np.searchsorted(self.bounds, holding, "right") - 1
-        texts = [pl.Series(dtype=pl.String)]
-        for place in np.unique(places).tolist():
-            texts += self._texts(place, values, holding[places == place] - self.bounds[place])
+        entries = np.flatnonzero(self.terms.variables == target.number)
+        holding = np.searchsorted(self.terms.offsets, entries, "right") - 1
+        terms = self.terms.take(holding)
+        excesses = terms.excesses(values)
+        squared = terms.kinds == HingeTerms.kind_number("squared_hinge")
+        slope = np.where(squared, 2 * terms.weights * excesses, slopes_of(terms))
+        named = self.named(holding, values)
+        weights = pl.Series([rule.weight for rule in self.rules], dtype=pl.Float64)
         pulls = pl.DataFrame(
             {
-                "force": 0.0 - slope * terms.coefficients[entries],
+                "force": 0.0 - slope * self.terms.coefficients[entries],
                 "distance": abs(excesses),
-                "weight": pl.Series([r.weight for r in self.rules], dtype=pl.Float64).gather(
-                    places
-                ),
-                "rule": places,
-                "ground_rule": pl.concat(texts),
+                "weight": weights.gather(named["rule"]),
             }
-        )
+        ).hstack(named)
         pulls = pulls.sort(pl.col("force").abs(), descending=True, maintain_order=True)
         return Explanation(target.text, without_negative_zero(float(values[target.number])), pulls)
+
+    def named(self, chosen: Array, values: Array) -> pl.DataFrame:
+        """For terms in rising order: the place of each one's `rule`, and its `ground_rule`."""
+        places = np.searchsorted(self.bounds, chosen, "right") - 1
+        texts = [pl.Series(dtype=pl.String)]
+        for place in np.unique(places).tolist():
+            texts += self._texts(place, values, chosen[places == place] - self.bounds[place])
+        return pl.DataFrame({"rule": places, "ground_rule": pl.concat(texts)})
 
     def dump(self, values: Array | None) -> Iterator[str]:
         """Blocks of lines in PSL's columns. `values` adds each atom's, and the distances."""

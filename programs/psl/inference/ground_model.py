@@ -11,13 +11,7 @@ from vertexadmm.admm import HingeProblem
 from vertexadmm.extend import Array, located, memory_bytes
 
 from ..data.database import Database
-from ..data.options import (
-    MISSING_TARGETS_ARE_ERRORS,
-    RELAX,
-    RELAX_MULTIPLIER,
-    RELAX_SQUARED,
-    PslOptions,
-)
+from ..data.options import RELAX, RELAX_MULTIPLIER, RELAX_SQUARED, PslOptions
 from ..data.project import Config
 from ..grounding.clauses import MissingTargets
 from ..grounding.ground_rules import Grounder
@@ -43,19 +37,19 @@ class GroundModel:
         config: Config,
         database: Database | None = None,
         rules: Sequence[Rule] | None = None,
-        derive_targets: bool = False,
     ) -> None:
         database = database or Database(config)
         self.rules = relaxed(config.rules if rules is None else rules, config.options)
-        self.lenient = not (config.options[MISSING_TARGETS_ARE_ERRORS] or derive_targets)
+        self.lenient = config.options.skips_missing_targets
         #: `bounds` says where each rule's terms start in the problem, and where the last one's end.
-        self.problem, self.bounds = self._ground(database, derive_targets)
+        self.problem, self.bounds = self._ground(database, config.options.derives_targets)
         self.targets = target_tables(database)
         if not self.targets:
             cause = "no predicate has targets, so there is nothing to infer"
             _log.warning("%s", located(cause, config.path))
 
         free = self.problem.unused_variables()
+        free[database.derived] = False  # they are 0, and need no warning
         warn_of_unused(self.targets, free)
         self.start = first_values(database, free)
 
@@ -72,7 +66,7 @@ class GroundModel:
             except MissingTargets as missing:
                 if not derive_targets:
                     raise
-                database.add_targets(missing.predicate, missing.atoms)
+                database.derive_targets(missing.predicate, missing.atoms)
         for source, cause in warnings:
             source.warn(cause)
         if database.target_count > listed:
@@ -105,11 +99,15 @@ def relaxed(rules: Sequence[Rule], options: PslOptions) -> list[Rule]:
 def warn_of_unused(targets: Mapping[str, TargetTable], unused: Array, known: int = 0) -> int:
     """Count the targets in no ground rule, and warn if they are more than is `known`."""
     count = sum(int(np.count_nonzero(unused[table.numbers])) for table in targets.values())
-    if count > known:
+    warn_of_unused_count(count * (count > known))
+    return count
+
+
+def warn_of_unused_count(count: int) -> None:
+    if count:
         _log.warning(
             "%s targets are in no ground rule; they keep their listed value, or 1", f"{count:,}"
         )
-    return count
 
 
 def first_values(database: Database, unused: Array | bool) -> Array:

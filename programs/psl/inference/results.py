@@ -1,6 +1,8 @@
 """The targets' names beside their values: as frames, as files, and as lines for the screen."""
 
 import functools
+import io
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,6 +21,8 @@ from .decimals import MOST_CHARACTERS, powers_of_ten, put_double, put_integer
 if TYPE_CHECKING:
     import polars as pl
 
+#: In place of a path: standard output.
+SCREEN = Path("-")
 _BLOCK_ROWS = 1 << 15
 _NEWLINE = ord("\n")
 
@@ -78,6 +82,26 @@ def write_results(folder: Path, tables: Mapping[str, TargetTable], values: Array
             file.writelines(block.data for block in table.lines(values, "", "\t", "\t"))
 
     write_folder(folder, {f"{n}.txt": functools.partial(write, t) for n, t in tables.items()})
+
+
+def write_text(blocks: Iterator[str], path: Path) -> None:
+    """A file is written whole or not at all."""
+    if path == SCREEN:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # as in files, whatever the locale
+        sys.stdout.writelines(blocks)
+    elif path.is_fifo() or path.is_char_device():
+        _pour(blocks, path)
+    else:
+        place = path.resolve()
+        write_folder(place.parent, {place.name: functools.partial(_pour, blocks)})
+
+
+def _pour(blocks: Iterator[str], path: Path) -> None:
+    """One block at a time: a dump may be many times the size of its model."""
+    with path.open("wb") as file:
+        for block in blocks:
+            file.write(block.encode())
 
 
 def result_lines(tables: Mapping[str, TargetTable], values: Array) -> Iterator[str]:

@@ -20,7 +20,7 @@ class Scorer:
     ) -> None:
         self._evaluations: list[tuple[Evaluation, Comparison]] = []
         for name, predicate in config.predicates.items():
-            has_truth = database.relations[name].is_open and config.sources(predicate, "truth")
+            has_truth = extra and database.relations[name].is_open and database.truth(name).size
             own = {evaluation.evaluator for evaluation in predicate.evaluations}
             wanted = predicate.evaluations + [
                 e for e in extra if has_truth and e.evaluator not in own

@@ -68,6 +68,7 @@ class Node(NamedTuple):
     kind: str
     text: str = ""
     children: Sequence["Node"] = ()
+    is_bracketed: bool = False
 
 
 class Syntax(NamedTuple):
@@ -172,7 +173,7 @@ class _Scanner:
         self._expect("(", _BEFORE_OPERAND)
         formula = self._formula()
         self._expect(")", _AFTER_OPERAND)
-        return formula
+        return formula._replace(is_bracketed=True)
 
     def _atom(self, name: Node) -> Node:
         self._expect("(", _BEFORE_OPERAND)

@@ -209,7 +209,7 @@ class _Reader:
     def _condition(self, node: Node) -> Condition | None:
         if node.kind not in ("relation", "sum") or len(node.children) != 3:
             return None
-        left, (_, operator, _), right = node.children
+        left, (_, operator, *_), right = node.children
         kinds = {left.kind, right.kind}
         if not kinds <= {"NAME", "STRING", "NUMBER"} or kinds == {"NUMBER"}:
             return None

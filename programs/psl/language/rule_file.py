@@ -35,6 +35,10 @@ def rules_text(rules: list[Rule]) -> str:
     return "".join(f"{rule.source.text.strip()}\n" for rule in rules)
 
 
+def without_comments(text: str) -> str:
+    return _TOKEN.sub(lambda token: " " if token.lastgroup == "comment" else token[0], text)
+
+
 def reweighted(rule: Rule, weight: float) -> Rule:
     """The rule as it was written, but for its weight."""
     text = rule.source.text

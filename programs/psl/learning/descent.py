@@ -7,8 +7,6 @@ import numpy as np
 
 from vertexadmm.extend import Array
 
-# No weight falls below this share of the largest.
-_LIGHTEST = 1e-6
 _FIRST_STRIDE, _LONGEST_STRIDE, _LONGER, _SHORTER = 0.7, 1.0, 1.2, 0.5
 # A step that raises the loss by more than this factor is taken back.
 _SETBACK = 1.01
@@ -46,7 +44,7 @@ class Rprop:
             self._strides = np.minimum(self._strides * factors, _LONGEST_STRIDE)
             self._weights, self._downhill = weights, downhill
             self._losses.append(loss)
-        return _moved(self._weights, self._strides * self._downhill)
+        return moved(self._weights, self._strides * self._downhill)
 
     def _is_setback(self, loss: float) -> bool:
         return bool(self._losses) and loss > _SETBACK * self._losses[-1]
@@ -69,7 +67,7 @@ class Adam:
         self._magnitude = self._averaged(self._magnitude, slopes**2, _MEMORY)
         # Without the second term, a rule whose gradient is mere noise would move as fast as any.
         scale = np.sqrt(self._magnitude) + 0.1 * np.sqrt(self._magnitude.mean()) + 1e-300
-        return _moved(weights, -rate * self._momentum / scale)
+        return moved(weights, -rate * self._momentum / scale)
 
     def _averaged(self, mean: Array, newest: Array, memory: float) -> Array:
         averaged: Array = mean + (newest - mean) * (1 - memory) / (1 - memory**self._taken)
@@ -81,8 +79,8 @@ def _slopes(weights: Array, gradient: Array) -> Array:
     return slopes
 
 
-def _moved(weights: Array, changes: Array) -> Array:
-    moved = weights * np.exp(changes)
-    moved = np.maximum(moved, _LIGHTEST * moved.max())
-    rescaled: Array = moved * (weights.sum() / moved.sum())
+def moved(weights: Array, changes: Array) -> Array:
+    """With these changes to their logarithms, and then with their old sum."""
+    changed = weights * np.exp(changes)
+    rescaled: Array = changed * (weights.sum() / changed.sum())
     return rescaled

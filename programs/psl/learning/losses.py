@@ -1,93 +1,140 @@
-"""The targets that have a truth, and how far inferred values are from it."""
+"""Smooth losses that stand in for the evaluators' metrics, so that learning has a gradient."""
 
 import numpy as np
 
 from vertexadmm.extend import Array
 
-from ..data.database import Database
-from ..data.options import PslOptions
-from ..data.project import Config
 from ..inference.evaluators import Comparison
 
-# A pair of values this far apart counts as fairly well ordered.
+# A value this far from a threshold, or from its rivals, counts as fairly well decided.
 _MARGIN = 0.1
+# For a ranking, that margin is this share of the values' standard deviation.
+_RANKING_MARGIN = 0.4
 # Values are spread over this many levels, so that the pairs need not be listed.
 _LEVELS = 257
+# Differences of values under this may be the solver's error.
+_BLUR = 1e-3
+#: What is guarded counts this many times what is learned, which keeps it clear of its limit.
+GUARD = 4.0
 
 
-class Labels:
-    loss_name = "mean squared error"
+class Loss:
+    """The mean squared error, and the base of the others. Each judges one predicate."""
 
-    def __init__(self, database: Database) -> None:
-        tables = [
-            Comparison(database, name, PslOptions())
-            for name, relation in database.relations.items()
-            if relation.is_open
-        ]
-        self.numbers = np.concatenate(
-            [np.empty(0, np.int32), *(t.targets[t.judged] for t in tables)]
-        )
-        self._truths = np.concatenate([np.empty(0), *(t.truths[t.judged] for t in tables)])
+    def __init__(self, comparison: Comparison) -> None:
+        rows = comparison.judged[comparison.targets[comparison.judged] >= 0]
+        #: The targets that it depends on.
+        self.numbers, self._truths = comparison.targets[rows], comparison.truths[rows]
 
-    def errors(self, values: Array) -> Array:
-        """The loss's slope in each labelled value, to scale. `values` are those of all targets."""
-        errors: Array = values[self.numbers] - self._truths
-        return errors
+    def __call__(self, values: Array) -> tuple[float, Array]:
+        """The loss at the values of `numbers`, and its slope in each."""
+        errors = values - self._truths
+        return float(np.mean(errors**2)), 2 * errors / len(errors)
 
-    def loss(self, values: Array) -> float:
-        return float(np.mean(self.errors(values) ** 2))
+    @property
+    def is_yes_or_no(self) -> bool:
+        return bool(np.array_equal(np.unique(self._truths), [0, 1]))
 
 
-class Ranking(Labels):
-    """A smooth stand-in for AUROC: the mean logistic loss of the pairs of a true and a false."""
+class Guarded(Loss):
+    """One loss, with a penalty on another of the same targets."""
 
-    loss_name = "ranking loss"
+    def __init__(self, one: Loss, other: Loss) -> None:
+        self.numbers, self._parts = one.numbers, (one, other)
 
-    def __init__(self, database: Database, threshold: float) -> None:
-        super().__init__(database)
+    def __call__(self, values: Array) -> tuple[float, Array]:
+        (one, its_slopes), (other, slopes) = (part(values) for part in self._parts)
+        return one + GUARD * other, its_slopes + GUARD * slopes
+
+
+class AbsoluteError(Loss):
+    """With its corner rounded off."""
+
+    def __call__(self, values: Array) -> tuple[float, Array]:
+        sizes = np.hypot(errors := values - self._truths, _MARGIN / 2)
+        return float(sizes.mean()), errors / sizes / len(errors)
+
+
+class Mistakes(Loss):
+    """1 - F1, or else 1 - accuracy, with a sigmoid in place of the step at the threshold."""
+
+    def __init__(self, comparison: Comparison, threshold: float, is_f1: bool) -> None:
+        super().__init__(comparison)
+        self._threshold, self._true = threshold, self._truths >= threshold
+        self._is_f1 = is_f1 and self._true.any()
+
+    def __call__(self, values: Array) -> tuple[float, Array]:
+        said = 1 / (1 + np.exp((self._threshold - values) / _MARGIN))
+        turning = said * (1 - said) / _MARGIN
+        if not self._is_f1:
+            return float(abs(said - self._true).mean()), (1 - 2 * self._true) * turning / len(said)
+        total = said.sum() + self._true.sum()
+        f1 = 2 * said[self._true].sum() / total
+        return float(1 - f1), (f1 - 2 * self._true) / total * turning
+
+
+class WrongCategories(Loss):
+    """The cross-entropy of a softmax, which stands in for the choice of the top category."""
+
+    def __init__(self, comparison: Comparison) -> None:
+        entities, is_target = comparison.entities().groups, comparison.targets >= 0
+        is_true = comparison.truths >= 1
+        rows = np.flatnonzero(is_target & np.isin(entities, entities[is_true & is_target]))
+        self.numbers, self._true = comparison.targets[rows], is_true[rows]
+        self._entities = np.unique(entities[rows], return_inverse=True)[1]
+
+    def __call__(self, values: Array) -> tuple[float, Array]:
+        odds = np.exp(values / _MARGIN)
+        shares = odds / np.bincount(self._entities, odds)[self._entities]
+        found = np.bincount(self._entities, shares * self._true)
+        slopes = shares * (1 - self._true / found[self._entities]) / (_MARGIN * len(found))
+        return float(-np.log(found).mean()), slopes
+
+
+class Misordering(Loss):
+    """1 - AUROC, with a sigmoid in place of the step in each pair of a true and a false target.
+
+    The values are standardised first. AUROC ignores their scale, and so must this.
+    """
+
+    def __init__(self, comparison: Comparison, threshold: float) -> None:
+        super().__init__(comparison)
         self.positive = self._truths > threshold
-        levels = np.linspace(0, 1, _LEVELS)
-        leads = (levels[:, None] - levels) / _MARGIN
-        self._losses, self._pulls = np.logaddexp(0, -leads), 1 / (1 + np.exp(leads))
 
-    def errors(self, values: Array) -> Array:
-        places, trues, falses = self._spread(values)
-        pulls, levels = self._pulls, np.arange(_LEVELS)
+    def __call__(self, values: Array) -> tuple[float, Array]:
+        centred = values - values.mean()
+        variance = np.mean(centred**2) + _BLUR**2
+        margin, span = _RANKING_MARGIN * np.sqrt(variance), np.ptp(values) + _BLUR
+        levels = np.arange(_LEVELS)
+        places = (values - values.min()) / span * (_LEVELS - 1)
+        trues, falses = (_shares(places[side]) for side in (self.positive, ~self.positive))
+        leads = (levels[:, None] - levels) * (span / (_LEVELS - 1) / margin)
+        wrong = (1 - np.tanh(leads / 2)) / 2
+        pulls = wrong * (1 - wrong) / margin
         up = np.interp(places, levels, (pulls * falses).sum(axis=1)) / self.positive.sum()
         down = np.interp(places, levels, (pulls.T * trues).sum(axis=1)) / (~self.positive).sum()
-        slopes: Array = np.where(self.positive, -up, down) / _MARGIN
-        return slopes
-
-    def loss(self, values: Array) -> float:
-        _, trues, falses = self._spread(values)
-        return float((self._losses * np.outer(trues, falses)).sum())
-
-    def _spread(self, values: Array) -> tuple[Array, Array, Array]:
-        """Each value's place among the levels, and each level's share of the true and the false."""
-        places = np.nan_to_num(values[self.numbers]).clip(0, 1) * (_LEVELS - 1)
-        lower = np.minimum(places.astype(int), _LEVELS - 2)
-
-        def shares(chosen: Array) -> Array:
-            levels, above = lower[chosen], (places - lower)[chosen]
-            counts = np.bincount(levels, 1 - above, _LEVELS) + np.bincount(
-                levels + 1, above, _LEVELS
-            )
-            return counts / len(levels)
-
-        return places, shares(self.positive), shares(~self.positive)
+        slopes = np.where(self.positive, -up, down)
+        slopes -= centred * (np.mean(slopes * centred) / variance)  # the margin moves too
+        return float((wrong * np.outer(trues, falses)).sum()), slopes
 
 
-def labels_for(config: Config, database: Database) -> Labels:
-    """A `Ranking` if one predicate has all the truth, of both classes, and AUC leads for it."""
-    judged = [
-        predicate
-        for name, predicate in config.predicates.items()
-        if database.relations[name].is_open and database.truth(name).size
-    ]
-    if len(judged) == 1 and judged[0].evaluations:
-        leading = max(judged[0].evaluations, key=lambda evaluation: evaluation.primary)
-        if leading.evaluator == "auc":
-            ranking = Ranking(database, config.options_for(leading)["aucevaluator.threshold"])
-            if ranking.positive.any() and not ranking.positive.all():
-                return ranking
-    return Labels(database)
+def _shares(places: Array) -> Array:
+    """Each level's share of these places. A place is split between the two levels beside it."""
+    lower = np.minimum(places.astype(int), _LEVELS - 2)
+    above = places - lower
+    counts = np.bincount(lower, 1 - above, _LEVELS) + np.bincount(lower + 1, above, _LEVELS)
+    return counts / len(places)
+
+
+def loss_for(evaluator: str, comparison: Comparison) -> Loss:
+    """The loss that suits the evaluator's headline. If the truth does not allow it, the MSE."""
+    headline, options = comparison.headline(evaluator), comparison.options
+    if evaluator == "discrete":
+        return Mistakes(comparison, options["discreteevaluator.threshold"], headline == "f1")
+    if evaluator == "auc":
+        ranking = Misordering(comparison, options["aucevaluator.threshold"])
+        if ranking.positive.any() and not ranking.positive.all():
+            return ranking
+    if evaluator == "categorical" and len((categories := WrongCategories(comparison)).numbers):
+        return categories
+    return AbsoluteError(comparison) if headline == "mae" else Loss(comparison)
