@@ -1,4 +1,4 @@
-"""Change the voter model's evidence, and count the work of solving again.
+"""Change the voter model's evidence, and time solving again against the first solve.
 
 python bench/psl_again.py           551,000 people
 python bench/psl_again.py --quick   20,000
@@ -22,33 +22,38 @@ CHANGES = {
 
 def main() -> None:
     parser = options_parser(__doc__)
-    parser.add_argument("--repeats", type=int, default=5, help="people for each kind of change")
+    parser.add_argument("--repeats", type=int, default=20, help="people for each kind of change")
     parser.add_argument("--workers", type=int, default=1)
+    parser.add_argument("--linear", action="store_true", help="linear hinges, not squared ones")
     options = parser.parse_args()
     people, random = 20_000 if options.quick else 551_000, np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as scratch:
-        path = voter_model(Path(scratch), people, linear=False)
+        path = voter_model(Path(scratch), people, options.linear)
         model, fresh = Model.read(path), Model.read(path)
 
     started = time.perf_counter()
     last = first = model.infer(workers=options.workers)
     first_seconds = time.perf_counter() - started
     print(f"first solve: {first.vertex_updates:,} updates, {first_seconds:.2f} s")
+    print(
+        f"{'time, as a share of that':26}{'median':>9}{'first':>9}{'most':>9}{'mean':>9}  updates"
+    )
     for name, change in CHANGES.items():
-        shares, seconds = [], []
+        updates, times = [], []
         for pair in random.integers(people, size=(options.repeats, 2)).tolist():
             change(fresh, *pair)
             started = time.perf_counter()
             change(model, *pair)
             last = model.infer(workers=options.workers)
-            seconds.append(time.perf_counter() - started)
-            shares.append(last.vertex_updates / first.vertex_updates)
-        print(
-            f"{name:24} updates: median {np.median(shares):.4%}, most {max(shares):.4%};"
-            f" time {np.median(seconds) / first_seconds:.2f} of the first; {last.status}"
-        )
+            times.append((time.perf_counter() - started) / first_seconds)
+            updates.append(last.vertex_updates / first.vertex_updates)
+            assert last.status == "converged"
+        shares = (np.median(times), times[0], max(times), np.mean(times))
+        print(f"{name:26}{''.join(f'{share:9.4f}' for share in shares)}  {np.median(updates):.4%}")
     cold = fresh.infer(workers=options.workers)
-    print(f"objective at the end {last.objective:.5f}; solved afresh {cold.objective:.5f}")
+    print(f"objective at the end {last.objective:.5f}, lower bound {last.lower_bound:.5f}")
+    furthest = abs(last.values - cold.values).max()
+    print(f"solved afresh {cold.objective:.5f}; the values differ by at most {furthest:.1e}")
 
 
 if __name__ == "__main__":

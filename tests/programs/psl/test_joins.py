@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 import pytest
-from vertexadmm.programs.psl import Model, model, threads
+from vertexadmm.programs.psl import Model, threads
 from vertexadmm.programs.psl.grounding import joins
+from vertexadmm.programs.psl.inference import ground_cache
 
 from vertexadmm import InputError
 
@@ -39,7 +40,7 @@ def ground_rules(rule, **observations):
 
 
 def terms_of(one_rule):
-    return one_rule._weighing(np.ones(1, bool)).terms
+    return one_rule._session.weighing(one_rule._rules, np.ones(1, bool)).terms
 
 
 @pytest.mark.parametrize(
@@ -97,7 +98,7 @@ def test_a_rule_without_ground_rules_is_not_refused_for_its_later_atoms():
 
 
 def test_a_result_that_outgrows_the_memory_is_refused_on_the_way(monkeypatch):
-    monkeypatch.setattr(model, "memory_bytes", lambda: 100 * N)
+    monkeypatch.setattr(ground_cache, "memory_bytes", lambda: 100 * N)
     with pytest.raises(InputError, match=r"30,001 substitutions and 0.0 GB of memory"):
         ground_rules("1: P(A) -> T(A)", P=EVERYONE)
 

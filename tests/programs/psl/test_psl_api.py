@@ -6,53 +6,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from psl_networks import PARTIES, RULES, model_of, network, values_of
 from support import EXAMPLE
 from vertexadmm.programs.psl import Model
-from vertexadmm.programs.psl.data.config import read_config
-from vertexadmm.programs.psl.data.database import Database
-from vertexadmm.programs.psl.data.frames import atoms_of
-from vertexadmm.programs.psl.learning import learner
-from vertexadmm.programs.psl.learning.labels import Labels, Ranking, labels_for
-from vertexadmm.programs.psl.learning.twins import without_twins
 
 from vertexadmm import InputError
-from vertexadmm.admm import HingeProblem
-from vertexadmm.admm.warm import WarmSolver
-
-RULES = [
-    "2: Leans(A, P) -> Votes(A, P) ^2",
-    "1: Friend(A, B) & Votes(A, P) -> Votes(B, P) ^2",
-    "0.5: Rumour(A, P) -> Votes(A, P)",
-    "0.1: !Votes(A, P) ^2",
-    "Votes(A, +P) = 1 .",
-]
-PARTIES = ["green", "light blue", "red"]
-
-
-def network(rng, people=40):
-    """Each predicate's atoms, with None for a target's value."""
-
-    def pick(count, *columns):
-        return {tuple(rng.choice(c).item() for c in columns): rng.random() for _ in range(count)}
-
-    everyone = np.arange(people)
-    return {
-        "Leans": pick(people // 2, everyone, PARTIES),
-        "Rumour": pick(people // 4, everyone, PARTIES),
-        "Friend": pick(people, everyone, everyone),
-        "Votes": {(person, party): None for person in range(people) for party in PARTIES},
-    }
-
-
-def model_of(data, rules=RULES):
-    observed = {
-        n: [(*a, v) for a, v in atoms.items() if v is not None] for n, atoms in data.items()
-    }
-    return Model(rules, observed, {"Votes": [a for a, v in data["Votes"].items() if v is None]})
-
-
-def values_of(result, name="Votes"):
-    return {row[:-1]: row[-1] for row in result[name].rows()}
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
@@ -229,133 +187,6 @@ def test_the_forces_on_an_atom_inside_its_range_cancel():
         assert all(f"VOTES('{person}', '{party}')" in text for text in pulls["ground_rule"])
 
 
-@pytest.mark.parametrize("power", ["^2", ""])
-def test_learning_trusts_the_source_that_tells_the_truth(power):
-    rng = np.random.default_rng(0)
-    items, truth = np.arange(300), rng.random(300)
-    table = lambda values: pl.DataFrame({"item": items, "value": values})  # noqa: E731
-    model = Model(
-        [f"1: Good(X) = T(X) {power}", f"1.3: Noise(X) = T(X) {power}", "T(X) <= 1 ."],
-        {"Good": table(truth), "Noise": table(rng.random(300))},
-        {"T": items.tolist()},
-    )
-    good, noise, hard = model.learn({"T": table(truth)[:150]})
-    assert (good + noise, hard) == (pytest.approx(2.3, abs=1e-4), None)
-    assert model.rules[0].startswith(f"{good}: Good(X)")
-    assert model.infer().evaluate("T", "continuous", table(truth)[150:])["rmse"] < 0.02
-
-
-def test_learning_recovers_the_weights_that_made_the_truth():
-    data = network(np.random.default_rng(5), people=200)
-    rules = [*RULES[:2], "0.5: Rumour(A, P) -> Votes(A, P) ^2", *RULES[3:]]
-    model = model_of(data, rules)
-    wanted, truth = np.array(model.weights[:4]), model.infer(tol=1e-6)["Votes"]
-    model.set_weights([1, 1, 1, 0.6, None])
-    learned = model.learn({"Votes": truth}, steps=40)
-    assert learned[:4] == pytest.approx(wanted, rel=0.1)
-
-
-def test_learning_finds_a_known_ratio_and_stops_when_the_loss_levels_off(monkeypatch):
-    """T = (a A + b B) / (a + b), so least squares gives the best share of a."""
-    rng = np.random.default_rng(0)
-    a, b = rng.random((2, 200))
-    truth = np.clip(0.8 * a + 0.2 * b + rng.normal(0, 0.1, 200), 0, 1)
-    share = (truth - b) @ (a - b) / ((a - b) @ (a - b))
-    a, b, truth = (list(enumerate(values.tolist())) for values in (a, b, truth))
-    rules = ["1: A(X) = T(X) ^2", "1: B(X) = T(X) ^2"]
-    taken, step = [], learner.Rprop.step
-    monkeypatch.setattr(learner.Rprop, "step", lambda *a: taken.append(1) or step(*a))
-    for steps, counts, error in [(None, range(3, 12), 0.02), (25, [25], 0.002)]:
-        taken.clear()
-        model = Model(rules, {"A": a, "B": b}, {"T": list(range(200))})
-        assert model.learn({"T": truth}, steps=steps)[0] / 2 == pytest.approx(share, abs=error)
-        assert len(taken) in counts
-
-
-def learning_problem(seed):
-    rng = np.random.default_rng(seed)
-    model = model_of(network(rng, people=60), [*RULES[:2], f"{RULES[2]} ^2", *RULES[3:]])
-    truth = model.infer()["Votes"]
-    truth = truth.with_columns(value=pl.Series(rng.random(len(truth))))
-    database = model._database.copy()
-    database.set_truth("VOTES", atoms_of(truth, "VOTES", database)[0])
-    weighing, labels = model._weighing(np.ones(len(RULES), bool)), Labels(database)
-
-    def loss(weights):
-        weights = np.array([1.0 if weight is None else weight for weight in weights])
-        return labels.loss(WarmSolver().solve(weighing.at(weights), weighing.start, 1e-8).values)
-
-    return weighing, model.weights, labels, loss
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_nudge_gives_the_gradient_that_finite_differences_give(seed):
-    weighing, weights, labels, loss = learning_problem(seed)
-    soft = [place for place, weight in enumerate(weights) if weight is not None]
-    weights = np.array([weight or 1.0 for weight in weights])
-    probe = learner._Probe(weighing, labels, {})
-    probe.loss(weights, to_the_end=True)
-    found = (probe.gradient(weights) * weights)[soft] * 2 / len(labels.numbers)
-    factors = np.exp(0.01 * np.eye(len(weights))[soft])
-    wanted = np.array([loss(weights * f) - loss(weights / f) for f in factors]) / 0.02
-    assert found == pytest.approx(wanted, abs=0.1 * abs(wanted).max())
-
-
-@pytest.mark.parametrize(
-    ("evaluations", "highest", "kind"),
-    [
-        (["AUCEvaluator", "DiscreteEvaluator"], 1, Ranking),
-        (["AUCEvaluator", {"evaluator": "DiscreteEvaluator", "primary": True}], 1, Labels),
-        (["AUCEvaluator"], 0.4, Labels),
-        ([], 1, Labels),
-    ],
-)
-def test_the_ranking_loss_is_that_of_all_pairs(write_model, evaluations, highest, kind):
-    values, truth = np.random.default_rng(0).random((2, 50)) * [[1], [highest]]
-    values[:2] = 0, 1
-    atoms = {"targets": [[i] for i in range(50)], "truth": list(enumerate(truth.tolist()))}
-    config = read_config(write_model(["1: !T(X)"], {"T/1": atoms | {"evaluations": evaluations}}))
-    labels = labels_for(config, Database(config))
-    assert type(labels) is kind
-    if kind is Ranking:
-
-        def loss(x):
-            return np.logaddexp(0, (x[truth <= 0.5] - x[truth > 0.5, None]) / 0.1).mean()
-
-        slopes = [(loss(values + h) - loss(values - h)) / 2e-6 for h in 1e-6 * np.eye(50)]
-        assert labels.loss(values) == pytest.approx(loss(values), rel=1e-3)
-        assert labels.errors(values) == pytest.approx(slopes, rel=1e-3)
-
-
-def test_the_learned_loss_is_not_that_of_an_unfinished_inference(monkeypatch):
-    weighing, weights, labels, loss = learning_problem(0)
-    monkeypatch.setattr(learner, "_ITERATIONS", 2)
-    learned = learner.learn(weighing, weights, labels, steps=3)
-    assert learned.loss == pytest.approx(loss(learned.weights), rel=1e-3)
-    assert learned.loss <= learned.first_loss
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_twins_are_the_terms_that_differ_only_in_weight(seed):
-    rng, problem = np.random.default_rng(seed), HingeProblem(3)
-    for kind in ("hinge", "squared_hinge", "equality"):
-        shape = (300, 3)
-        variables, coefficients = rng.integers(-1, 3, shape), rng.choice([-1.0, 1.0], shape)
-        problem.add(
-            kind, variables, coefficients, rng.integers(2, size=300), weights=rng.random(300)
-        )
-
-    def contents(terms):
-        entries = list(zip(terms.variables, terms.coefficients, strict=True))
-        rows = zip(terms.kinds, terms.constants, terms.offsets, terms.offsets[1:], strict=False)
-        return [(kind, constant, frozenset(entries[a:b])) for kind, constant, a, b in rows]
-
-    distinct, places = without_twins(problem.terms())
-    every, kept = contents(problem.terms()), contents(distinct)
-    assert kept == list(dict.fromkeys(every))
-    assert [kept[place] for place in places] == every
-
-
 def test_a_project_is_read_from_its_files():
     result = Model.read(EXAMPLE).infer()
     assert result.status == "converged"
@@ -415,30 +246,6 @@ def test_to_frame_gives_atoms_and_asks_which_if_there_are_several():
     assert answer.to_frame("a").equals(answer["A"])
     with pytest.raises(InputError, match="name one of the predicates"):
         answer.to_frame()
-
-
-def test_learning_copes_with_rules_that_can_all_be_met():
-    """Then the optimum is 0, and no relative gap can be proved."""
-    for seed in range(6):
-        a = list(enumerate(np.random.default_rng(seed).random(10).round(2).tolist()))
-        model = Model(["1: A(X) -> T(X)", "1: !A(X) -> !T(X) ^2"], {"A": a}, {"T": list(range(10))})
-        model.learn({"T": [(item, 0.3) for item in range(10)]}, steps=2)
-        assert values_of(model.infer(), "T") == pytest.approx({(k,): v for k, v in a}, abs=1e-3)
-
-
-@pytest.mark.parametrize(("truth", "steps", "is_kept"), [(1, 5, True), (0, 0, True), (0, 5, False)])
-def test_a_weight_of_zero_is_raised_only_if_that_helps(truth, steps, is_kept):
-    rules = ["1: A(X) -> T(X) ^2", "0: !T(X) ^2"]
-    model = Model(rules, {"A": [("a", 1.0)]}, {"T": ["a", "b"]})
-    weights = model.learn({"T": [("a", truth), ("b", truth)]}, steps=steps)
-    assert (weights == (1, 0)) == is_kept
-
-
-def test_no_loss_is_reported_from_an_inference_that_had_no_time():
-    weighing, weights, labels, _ = learning_problem(0)
-    learned = learner.learn(weighing, weights, labels, time_limit=0)
-    assert (learned.effort.status, learned.weights) == ("time_limit", list(weights))
-    assert np.isnan([learned.first_loss, learned.loss]).all()
 
 
 def test_a_large_coefficient_leaves_no_gap():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from psl_networks import READINGS
 from support import cli
 
 PACKAGE = importlib.util.find_spec("pslpython")
@@ -95,3 +96,15 @@ def test_only_java_keeps_like_types_apart(both, types):
     java, ours = both(["1: O(X) -> T(X) ^2", "1: !T(X) ^2"], predicates)
     assert "not explicitly specified in the targets" in java.stderr
     assert float(ours.stdout.split("T('1') = ")[1].split()[0]) == pytest.approx(0.4, abs=1e-3)
+
+
+def test_java_reads_just_those_rules_otherwise_that_we_warn_of(both):
+    """A prior makes each optimum one point, and a rule that is read otherwise moves it."""
+    rules = [f"{rule.replace('T(', f'T{k}(')} ^2" for k, rule in enumerate(READINGS)]
+    rules += [f"0.5: T{k}(X) = 0.9 ^2" for k in range(len(READINGS))]
+    predicates = {f"T{k}/1": {"targets": [["p"]]} for k in range(len(READINGS))}
+    options = {"admmreasoner.epsilonabs": 1e-7, "admmreasoner.epsilonrel": 1e-6}
+    runs = both(rules, predicates | {"A/1": {"observations": [["p", 0.2]]}}, options)
+    java, ours = (dict(re.findall(r"T(\d+)\('p'\) = ([\d.eE-]+)", run.stdout)) for run in runs)
+    differs = [abs(float(java[str(k)]) - float(ours[str(k)])) > 2e-3 for k in range(len(READINGS))]
+    assert dict(zip(READINGS, differs, strict=True)) == READINGS

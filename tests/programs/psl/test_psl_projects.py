@@ -293,3 +293,46 @@ def test_explain_is_refused_when_inference_is_turned_off():
     off = "-Druntime.inference=false"
     process = cli("run", "psl", EXAMPLE, "--learn", off, "--explain", "Prefers(bo, poetry)")
     assert process.returncode == 2 and "inference is turned off" in process.stderr
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "-infer -model m.psl -data m.data -output out -eval discrete ContinuousEvaluator",
+        "--infer --model=m.psl -d=m.data -output=out -e=DiscreteEvaluator a.b.ContinuousEvaluator",
+        "--eval DiscreteEvaluator ContinuousEvaluator m.psl -out out -D pam.throw=true",
+        "-infer=a.b.MPEInference --mod m.psl -oout -eval=discrete --eval continuous",
+    ],
+)
+def test_flags_are_read_as_people_spell_them(project, tmp_path, words):
+    process = project(*words.split())
+    assert read_results(tmp_path / "out") == pytest.approx(ANSWER, abs=1e-4)
+    names = [line.split()[1] for line in process.stdout.splitlines()]
+    assert names == ["DiscreteEvaluator,", "ContinuousEvaluator,"]
+    assert "no effect" not in process.stderr
+
+
+@pytest.mark.parametrize(
+    ("words", "error"),
+    [
+        ("-model m.psl -eval continuous", 0.4),
+        ("m.psl --eval continuous -D runtime.inference=false", 0.4),
+        ("-model m.psl -eval continuous -infer", 0.15),
+        ("m.psl --eval continuous", 0.15),
+    ],
+)
+def test_listed_values_can_be_evaluated_without_inference(project, tmp_path, words, error):
+    (tmp_path / "wanted.txt").write_text("no\tUp, 2\t0.9\nAl B\t010\t0.5\n")
+    summary = json.loads(project(*words.split(), "--json").stdout)
+    assert summary["evaluations"][0]["mae"] == pytest.approx(error, abs=1e-4)
+
+
+def test_a_lazy_class_derives_targets_and_only_supported_ones_are_true(write_model, tmp_path):
+    evidence = {"observations": [["weak", 0.2], ["strong", 0.9]]}
+    rules = ["A(X) & B(X) -> C(X) .", "1: A(X) & T(X) -> D(X)", "0.1: !T(X) ^2", "1: D(X) -> E(X)"]
+    predicates = {"A/1": evidence, "B/1": evidence, "T/1": {"targets": [["strong", 1]]}}
+    path = write_model(rules, predicates | {f"{n}/1": {"force-open": True} for n in "CDE"})
+    process = cli("run", "psl", path, "--infer", "a.LazyMPEInference", "--out", tmp_path / "out")
+    found = read_results(tmp_path / "out")
+    assert found == pytest.approx(dict.fromkeys(found, 0) | {("C", "strong"): 0.8}, abs=1e-3)
+    assert len(found) == 5 and "warning" not in process.stderr
