@@ -24,12 +24,14 @@ class PredicateError(Exception):
 class Predicate:
     """A predicate. Its second positional argument is `closed` if it is a bool, and else `size`.
 
+    It needs a `size`, or a `Predicate.ArgType` for each argument in `arg_types`; by default they
+    are strings. Without `closed`, it is closed if it has no targets. `evaluations` are as in a
+    configuration.
+
     Args:
         raw_name: Its name, in any case.
-        closed: Whether all its atoms are observed. By default, it is closed if it has no targets.
-        size: Its number of arguments.
-        arg_types: A `Predicate.ArgType` for each argument. By default they are strings.
-        evaluations: The evaluators to run on it, as in a configuration.
+        *arguments: `closed`, which 2.4 leaves out; then `size`, `arg_types` and `evaluations`.
+        **named: The same by name.
     """
 
     class ArgType(enum.Enum):

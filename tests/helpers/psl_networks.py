@@ -59,5 +59,7 @@ READINGS = {
     "1: T(X) - (0.5 + 0.25) = A(X)": False,
     "1: (1 - 0.5) * T(X) = A(X)": False,
     "1: 2 * T(X) <= 0.25": False,
-    "1: 2 * T(X) = 1": False,
+    "1: 2 * T(X) = 1": True,
+    "1: 1 = 2 * T(X)": True,
+    "1: 2 * T(X) = 0.5": False,
 }

@@ -25,10 +25,11 @@ def _readings(rule: Rule, body: Linear) -> Iterator[str]:
     if any(_has_or(formula) for _, formula in body.filters):
         yield "make a separate rule of each alternative in the filter"
     factor, constant = body.terms[0][0], body.constant
-    is_one_atom = len(body.terms) == 1 and not body.equality
-    is_large = isinstance(factor, float) and isinstance(constant, float) and factor > -constant >= 1
-    if is_one_atom and is_large:
-        yield "drop each ground rule that has one atom, as if its coefficient were 1"
+    if len(body.terms) == 1 and isinstance(factor, float) and isinstance(constant, float):
+        # A soft equality is two inequalities, and a hard one is never dropped.
+        signs = (1, -1) * (rule.weight is not None) if body.equality else (1,)
+        if any(sign * factor > -sign * constant >= 1 for sign in signs):
+            yield "drop the upper limit on a single atom, as if its coefficient were 1"
 
 
 def _groupings(node: Node) -> Iterator[str]:

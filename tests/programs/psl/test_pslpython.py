@@ -38,7 +38,6 @@ def test_a_script_gives_what_it_gives_on_the_real_package(tmp_path, style):
     real = run_script(python, text, tmp_path)
     moved = text.replace("from pslpython", "from vertexadmm.programs.pslpython")
     ours = run_script(sys.executable, moved, tmp_path)
-    print(real["objective"], ours["objective"])
     assert ours.pop("objective") == pytest.approx(real.pop("objective"), rel=2e-3)
     assert ours == real
 
