@@ -31,6 +31,8 @@ _STORED_NAMES: dict[str, dict[str, str]] = {
     },
     "Objective": {"Objective": "Terms"},
 }
+#: By class: attributes that no iterate depends on, and that are neither stored nor in a digest.
+_UNSTORED = {"Flat": {"stated"}, "Objective": {"stated"}, "TwoBlockADMM": {"_proves"}}
 
 
 class StoredNames:
@@ -39,12 +41,13 @@ class StoredNames:
     def __init__(self, owner: type) -> None:
         is_ours = owner.__module__.partition(".")[0] == "vertexadmm"
         self._stored = _STORED_NAMES.get(owner.__name__, {}) if is_ours else {}
+        self._unstored = _UNSTORED.get(owner.__name__, set()) if is_ours else set()
 
     def __call__(self, name: str) -> str:
         return self._stored.get(name, name)
 
     def to_stored(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        return {self(name): value for name, value in values.items()}
+        return {self(name): value for name, value in values.items() if name not in self._unstored}
 
     def from_stored(self, values: Mapping[str, Any]) -> dict[str, Any]:
         present = {stored: name for name, stored in self._stored.items()}
