@@ -121,7 +121,7 @@ def _solve_in_stages(
     )
     residual = max(_MARGIN * tol, _SAFE_RESIDUAL)
     problem = model.problem()
-    options.update(tol=residual, max_iter=max_iter)
+    options.update(tol=residual, max_iter=max_iter, prove=False)  # the judge asks for more
     solution = mb.solve(problem, **options)
     before, was_cut_short = math.inf, False
     while True:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import vertexadmm as vx
-from vertexadmm.extend import Array, Matrix, checks
+from vertexadmm.extend import Array, ConvexQP, Matrix, checks
 
 #: A sum within this share of its terms cannot be told from 0.
 ROUNDING = 8 * float(np.finfo(float).eps)
@@ -90,11 +90,11 @@ def objective_at(program: LinearProgram, x: Array) -> float:
     return float(program.constant + (program.cost + program.quadratic @ x / 2) @ x)
 
 
-def objective_size(program: LinearProgram, x: Array) -> float:
-    """What a gap is relative to: the objective plus 1, or plus less if all its terms are less."""
-    costs = abs(np.append(program.cost, program.quadratic.diagonal()))
-    terms = (abs(program.cost) + abs(program.quadratic) @ abs(x)) @ abs(x)
-    return abs(objective_at(program, x)) + float(min(1, terms + costs[costs > 0].min(initial=1)))
+def minimisation(program: LinearProgram) -> ConvexQP:
+    sign, zeros = -1 if program.maximize else 1, np.zeros(len(program.cost))
+    objective = sign * program.cost, sign * program.quadratic, sign * program.constant
+    rows = program.matrix, program.row_lower, program.row_upper
+    return ConvexQP(*objective, *rows, program.lower, program.upper, zeros, zeros)
 
 
 def without_objective(program: LinearProgram) -> LinearProgram:
@@ -102,27 +102,6 @@ def without_objective(program: LinearProgram) -> LinearProgram:
     bare.cost, bare.quadratic, bare.constant = 0 * program.cost, 0 * program.quadratic, 0.0
     bare.quadratic.eliminate_zeros()
     return bare
-
-
-def are_rows_met(program: LinearProgram, x: Array, share: float) -> bool:
-    """Whether each is within this share of its bound plus 1, or plus less if its terms are less."""
-    activity, sizes = program.matrix @ x, abs(program.matrix).tocoo()
-    nearest, terms = np.clip(activity, program.row_lower, program.row_upper), sizes @ abs(x)
-    least = np.ones(len(activity))
-    np.minimum.at(least, sizes.row, np.where(sizes.data > 0, sizes.data, 1))
-    allowed = share * (abs(nearest) + np.minimum(1, terms + least)) + ROUNDING * terms
-    return bool((abs(activity - nearest) <= allowed).all())
-
-
-def violation_at(program: LinearProgram, x: Array) -> float:
-    rows = program.matrix @ x
-    misses = (
-        program.lower - x,
-        x - program.upper,
-        program.row_lower - rows,
-        rows - program.row_upper,
-    )
-    return float(np.concatenate(misses).max(initial=0.0))
 
 
 def _compressed(value: Any, name: str, empty: tuple[int, int]) -> Matrix:

@@ -1,24 +1,19 @@
 """Run the engine until its point is proved nearly optimal, or a limit is reached."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from vertexadmm import multiblock as mb
-from vertexadmm.extend import Array, LeastNorm, defaults, for_several_runs, settings_after
+from vertexadmm.extend import Array, Prover, defaults, for_several_runs, settings_after
 from vertexadmm.multiblock import Diagnosis
 
 from .blocks import Blocks
-from .bound import DualBound
 from .face import Face
-from .model import LinearProgram, are_rows_met, objective_size, without_objective
-from .polish import polished
+from .model import LinearProgram, minimisation, without_objective
 
-# In tolerances: the gap to prove, and how far a row may be out.
-_GAP, _VIOLATION = 10, 100
 _TIGHTER, _TIGHTEST = 1e-2, 1e-15
-_LEAST_ITERATIONS, _LEAST_EFFORT = 500, 1_000
+_LEAST_ITERATIONS = 500
 # Runs that end at once would take for ever to reach the iteration limit.
 _MOST_RUNS = 30
 UNPROVED = Diagnosis(None, False, "ADMM proposed an answer, but it could not be proved")
@@ -40,9 +35,10 @@ class Search:
     """Large terms can hide a contradiction, or a small cost, from the engine's relative tolerance.
     So its `converged` is only a proposal."""
 
-    def __init__(self, split: Blocks, is_cheap: Callable[[], bool], options: Any) -> None:
+    def __init__(self, split: Blocks, is_cheap: bool | None, options: Any) -> None:
+        """`is_cheap` says whether the program is cheap to factor, if that is known yet."""
         self._split, self._is_cheap = split, is_cheap
-        self._options: Any = for_several_runs(options)
+        self._options: Any = {**for_several_runs(options), "prove": False}
         tol, limit = options.get("tol"), options.get("max_iter")
         self._tol = defaults.MULTIBLOCK_TOL if tol is None else tol
         self._max_iter = defaults.MULTIBLOCK_MAX_ITER if limit is None else limit
@@ -67,22 +63,25 @@ class Search:
 
     def _settled(self, program: LinearProgram, point: Point) -> Point:
         """Until there is a proof, alternate: solve on the face, and solve all more tightly."""
-        point, tol = self._judged(program, point), self._tol
+        prover = Prover(minimisation(program), self._tol)
+        if self._is_cheap is not None:
+            prover.is_cheap = self._is_cheap
+        point, tol = self._judged(prover, point), self._tol
         for turn in range(_MOST_RUNS):
             if point.run.status != "iteration_limit" or point.run.iterations >= self._max_iter:
                 break
-            if turn % 2 == 0 and are_rows_met(program, point.x, _VIOLATION * self._tol):
-                point = self._on_face(program, point)
+            if turn % 2 == 0 and prover.are_rows_met(point.x):
+                point = self._on_face(program, prover, point)
             else:
                 tol = max(tol * _TIGHTER, _TIGHTEST)
-                point = self._judged(program, self._onwards(program, point, tol))
+                point = self._judged(prover, self._onwards(program, point, tol))
         return point
 
-    def _on_face(self, program: LinearProgram, point: Point) -> Point:
+    def _on_face(self, program: LinearProgram, prover: Prover, point: Point) -> Point:
         face = Face(program, point.x, point.y)
         run, x, y = self._onwards(face.program, point._replace(y=point.y - face.y), self._tol)
         if run.certificate is None:
-            return self._judged(program, Point(run, x, y + face.y))
+            return self._judged(prover, Point(run, x, y + face.y))
         point = point._replace(run=run)
         if run.status == "unbounded" and face.is_real(self._split.by_column(run.certificate)):
             return point
@@ -100,19 +99,15 @@ class Search:
     def _point(self, run: mb.Solution) -> Point:
         return Point(run, self._split.by_column(run.values), self._split.by_row(run.multipliers))
 
-    def _judged(self, program: LinearProgram, point: Point) -> Point:
+    def _judged(self, prover: Prover, point: Point) -> Point:
         """Polished, and `converged` if that is proved. `iteration_limit` asks for another run."""
         (run, x, y), tol, started = point, self._tol, time.perf_counter()
         if run.status not in ("converged", "iteration_limit"):
             return point
         ending = "iteration_limit", UNPROVED
         if run.report["primal_residual"] <= tol:
-            effort = _LEAST_EFFORT + run.iterations
-            x = polished(program, x, y, LeastNorm(self._is_cheap(), effort // 4))
-            if are_rows_met(program, x, _VIOLATION * tol):
-                wanted = _GAP * tol * objective_size(program, x)
-                gap = DualBound(program, x, LeastNorm(self._is_cheap(), effort)).gap(y, wanted)
-                if gap.size <= wanted:
-                    y, ending = gap.y, ("converged", Diagnosis.proven("converged"))
+            x = prover.polished(x, y, run.iterations)
+            if (proof := prover.proof(x, y, run.iterations)) is not None:
+                y, ending = proof, ("converged", Diagnosis.proven("converged"))
         seconds = run.seconds | {"solve": run.seconds["solve"] + time.perf_counter() - started}
         return Point(replace(run, seconds=seconds), x, y).ending(*ending)

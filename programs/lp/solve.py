@@ -1,6 +1,5 @@
 """Solve a program on the engine, and give the answer in the program's own terms."""
 
-import functools
 import os
 import time
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ import vertexadmm as vx
 from vertexadmm import multiblock as mb
 from vertexadmm.extend import (
     Array,
+    Prover,
     checks,
     first_true,
     indefinite_coordinates,
@@ -22,9 +22,8 @@ from vertexadmm.extend import (
 from vertexadmm.multiblock import MultiblockResult
 
 from .blocks import Blocks
-from .fill import is_cheap_to_factor
 from .inspection import Refutation, contradiction, free_descent
-from .model import LinearProgram, objective_at, violation_at, without_objective
+from .model import LinearProgram, minimisation, objective_at, without_objective
 from .reading import read_lp
 from .runs import UNPROVED, Search
 
@@ -69,10 +68,11 @@ def lp(
         options["max_iter"] = 0
     if descent := None if refutation else free_descent(program):
         stated = without_objective(program)  # it is unbounded if it is feasible at all
-    is_cheap = functools.cache(lambda: is_cheap_to_factor(stated))
+    is_cheap = None
     if blocks is None:
         # Any number of blocks between these two has proved no faster than the better of them.
-        blocks = 1 if not refutation and is_cheap() else len(program.cost)
+        is_cheap = not refutation and Prover(minimisation(stated), 0.0).is_cheap
+        blocks = 1 if is_cheap else len(program.cost)
     split = Blocks(stated, checks.whole(blocks, "blocks", 1))
     clustering = time.perf_counter() - started
 
@@ -84,7 +84,8 @@ def lp(
         status, verdict = "unbounded", descent
     doubt = UNPROVED.meaning if run.diagnosis == UNPROVED else None
     with np.errstate(all="ignore"):
-        figures = {"objective": objective_at(program, x), "max_violation": violation_at(program, x)}
+        violation = minimisation(program).violation(x)
+        figures = {"objective": objective_at(program, x), "max_violation": violation}
     history = run.history | {
         "objective": run.history["objective"] * (-1 if program.maximize else 1)
     }

@@ -13,15 +13,15 @@ from scipy import sparse
 from support import ROOT, cli
 from vertexadmm.programs.lp import LinearProgram, lp, read_lp
 from vertexadmm.programs.lp.blocks import Blocks
-from vertexadmm.programs.lp.bound import DualBound
 from vertexadmm.programs.lp.clustering import co_cluster
-from vertexadmm.programs.lp.fill import is_cheap_to_factor
-from vertexadmm.programs.lp.model import objective_at
-from vertexadmm.programs.lp.ranges import implied_bounds
+from vertexadmm.programs.lp.model import minimisation, objective_at
 
 import vertexadmm as vx
 from vertexadmm import multiblock as mb
 from vertexadmm.linalg.least_norm import LeastNorm
+from vertexadmm.multiblock.proof.bound import DualBound
+from vertexadmm.multiblock.proof.fill import is_cheap_to_factor
+from vertexadmm.multiblock.proof.ranges import implied_bounds
 
 BAKERY = ROOT / "examples" / "bakery.mps"
 INF = np.inf
@@ -167,8 +167,10 @@ def test_only_a_structured_program_is_factored_whole():
     rng, size = np.random.default_rng(0), 2_000
     band = sparse.eye_array(size, 2 * size) + sparse.eye_array(size, 2 * size, k=1)
     scattered = sparse.random_array((size, 2 * size), density=3 / size, rng=rng)
-    assert is_cheap_to_factor(LinearProgram(np.ones(2 * size), band, 1, 1))
-    assert not is_cheap_to_factor(LinearProgram(np.ones(2 * size), band + scattered, 1, 1))
+    assert is_cheap_to_factor(minimisation(LinearProgram(np.ones(2 * size), band, 1, 1)))
+    assert not is_cheap_to_factor(
+        minimisation(LinearProgram(np.ones(2 * size), band + scattered, 1, 1))
+    )
 
 
 @pytest.mark.parametrize(
@@ -292,7 +294,7 @@ def test_the_dual_bound_holds_for_any_multipliers(quadratic, is_cheap):
             program.quadratic = sparse.csr_array(np.diag(diagonal).astype(float))
         optimum = reference(program)[1]
         x = np.clip(rng.normal(size=len(program.cost)), program.lower, program.upper)
-        bound = DualBound(program, x, LeastNorm(is_cheap, 1_000))
+        bound = DualBound(minimisation(program), x, LeastNorm(is_cheap, 1_000))
         gap = bound.gap(rng.normal(size=len(program.row_lower)), 0.0)
         assert sign * (objective_at(program, x) - optimum) <= gap.size + 1e-6
         proved += np.isfinite(gap.size)
@@ -304,7 +306,7 @@ def test_implied_bounds_follow_a_chain_of_rows():
     program = LinearProgram(
         np.ones(4), matrix, [-INF, 1, -INF], [10, 3, 0], lower=[0, 0, -INF, -INF]
     )
-    lower, upper = implied_bounds(program)
+    lower, upper = implied_bounds(minimisation(program))
     assert lower == pytest.approx([0, 0, 1, 1]) and upper == pytest.approx([10, 5, 8, INF])
 
 

@@ -33,7 +33,7 @@ def graph_of(model: TwoBlock) -> Graph:
     return Graph(numbers[left], numbers[right], (int((~is_right).sum()), int(is_right.sum())))
 
 
-def program_for(model: TwoBlock, options: Options, duals: Array) -> TwoBlockADMM:
+def program_for(model: TwoBlock, options: Options, duals: Array, proves: bool) -> TwoBlockADMM:
     """`duals` are the first multipliers of the weighted rows."""
     method = _method(model, options)
     items = memory_items(method.depth) if method.depth else 0
@@ -63,7 +63,7 @@ def program_for(model: TwoBlock, options: Options, duals: Array) -> TwoBlockADMM
         values |= {f"{side}_{name}": value for name, value in own.items()}
     shortest = 1 if _is_heavy(model) else 10
     gaps = (options.check_every,) * 2 if options.check_every else (shortest, 0)
-    return TwoBlockADMM(model, options, method, gaps, **values)
+    return TwoBlockADMM(model, options, method, gaps, proves, **values)
 
 
 def count_subproblems(model: TwoBlock) -> dict[str, int]:

@@ -88,10 +88,12 @@ class TwoBlockADMM(_Fields):
         options: Options,
         method: Method,
         gaps: tuple[int, int],
+        proves: bool,
         **values: Any,
     ) -> None:
         super().__init__(**values)
         self._model, self._options, self._method, self._gaps = model, options, method, gaps
+        self._proves = proves
         self._local: tuple[Iterate, Acceleration, StoppingTest] | None = None
         self.rho, self.iteration, self.reported = options.rho, 0, 0
         self.acceleration: dict[str, Any] = {}
@@ -144,7 +146,7 @@ class TwoBlockADMM(_Fields):
         iterate = Iterate(self._model, shard, self.rho)
         acceleration = Acceleration(self._method, iterate, self.acceleration)
         stopping_test = StoppingTest(
-            self._model, iterate, self._options.tol, self._gaps, self.termination
+            self._model, iterate, self._options.tol, self._gaps, self.termination, self._proves
         )
         self._local = iterate, acceleration, stopping_test
         return self._local

@@ -22,7 +22,7 @@ from .reformulation.scaling import find_units
 from .reformulation.two_block import TwoBlock
 from .solution import Solution
 from .termination.audit import Audit
-from .termination.diagnosis import Diagnosis, diagnose
+from .termination.diagnosis import UNPROVED, Diagnosis, diagnose
 from .termination.stopping import HISTORY, answer_places
 
 Callback = Callable[[Mapping[str, float]], None]
@@ -45,9 +45,10 @@ def solve(
     check_every: int | None = None,
     callback: Callback | None = None,
     start: Solution | None = None,
+    prove: bool = True,
     **settings: Unpack[Settings],
 ) -> Solution:
-    """Minimise by two-block ADMM, until the relative residuals and the gap are within `tol`.
+    """Minimise by two-block ADMM, until the residuals are within `tol` and a dual bound agrees.
 
     None stands for a default.
 
@@ -67,6 +68,7 @@ def solve(
         check_every: The most iterations between two stopping tests.
         callback: A function that gets each row of the history as it arises.
         start: The solution of a problem with the same names and shapes.
+        prove: If false, small residuals alone count as `converged`, which can be wrong.
         **settings: The [settings][vertexadmm.Settings] of `vertexadmm.run`.
     """
     arguments = locals()
@@ -90,26 +92,32 @@ def solve(
     flat, settings = Flat(problem), for_several_runs(settings)
     if cause := flat.contradiction():
         return _refuted(flat, options, settings, cause)
-    solution = _solve(flat, options, settings, _warm_start(flat, start))
+    solution = _solve(flat, options, settings, prove, _warm_start(flat, start))
     if solution.status == "unbounded":
-        return _confirm_unbounded(problem, solution, options, settings)
+        return _confirm_unbounded(problem, solution, options, settings, prove)
     return solution
 
 
-def _solve(flat: Flat, options: Options, settings: Settings, y: Array | None = None) -> Solution:
+def _solve(
+    flat: Flat, options: Options, settings: Settings, prove: bool, y: Array | None = None
+) -> Solution:
     started = time.perf_counter() - Spent.seconds
     with np.errstate(all="ignore"):
         model = TwoBlock(flat, _within(options, settings.get("time_limit")))
         audit = Audit(flat, model.units)
         duals = np.zeros(len(model.rhs)) if y is None else _first_duals(model, audit, y)
-        program = program_for(model, options, duals)
+        program = program_for(model, options, duals, prove)
     graph = graph_of(model)
     prepared = time.perf_counter() - Spent.seconds - started
     with np.errstate(all="ignore"):
         result = run(program, graph, **settings)
 
-    x, y = _answer(model, result)
     notes = result.notes
+    x, y = (
+        np.split(notes["proven"].copy(), [flat.size])
+        if "proven" in notes
+        else _answer(model, result)
+    )
     with np.errstate(all="ignore"):
         found = audit(x, y, notes["peaks"])
     if result.status == "converged" and not audit.has_objective:
@@ -118,6 +126,9 @@ def _solve(flat: Flat, options: Options, settings: Settings, y: Array | None = N
     if not rows or rows[-1][0] < result.iterations:
         rows = [*rows, (result.iterations, notes["rho"], *found)]
     history = dict(zip(HISTORY, np.array(rows, float).T, strict=True))
+    diagnosis = diagnose(result.status, history, options.tol, flat.is_qp)
+    if "proposed_at" in notes and not diagnosis.is_certain:
+        diagnosis = UNPROVED
     certificate = None
     if result.status == "infeasible":
         certificate = flat.by_constraint(weights := notes["certificate"])
@@ -137,7 +148,7 @@ def _solve(flat: Flat, options: Options, settings: Settings, y: Array | None = N
         multipliers=flat.by_constraint(y),
         set_multipliers=flat.by_set(y),
         certificate=certificate,
-        diagnosis=diagnose(result.status, history, options.tol, flat.is_qp),
+        diagnosis=diagnosis,
         history=history,
         subproblems=count_subproblems(model),
         reformulation=model.reformulation,
@@ -196,7 +207,7 @@ def _refuted(flat: Flat, options: Options, settings: Settings, cause: str) -> So
     """No iteration is needed, but the caller still gets a whole solution."""
     for lower, upper in (flat.lower, flat.upper), (flat.terms.lower, flat.terms.upper):
         lower[lower == np.inf], upper[upper == -np.inf] = -np.inf, np.inf
-    solution = _solve(flat, options, settings | {"max_iter": 0})
+    solution = _solve(flat, options, settings | {"max_iter": 0}, prove=False)
     x = np.concatenate([value.ravel() for value in solution.values.values()])
     rows = flat.matrix @ x
     misses = flat.terms.lower - x, x - flat.terms.upper, flat.lower - rows, rows - flat.upper
@@ -206,12 +217,12 @@ def _refuted(flat: Flat, options: Options, settings: Settings, cause: str) -> So
 
 
 def _confirm_unbounded(
-    problem: Problem, descent: Solution, options: Options, settings: Settings
+    problem: Problem, descent: Solution, options: Options, settings: Settings, prove: bool
 ) -> Solution:
     """A ray proves nothing without a feasible point to start from, so look for one."""
     flat = Flat(problem)
     flat.drop_objective()
-    search = _solve(flat, options, settings_after(settings, descent)).after(descent)
+    search = _solve(flat, options, settings_after(settings, descent), prove).after(descent)
     x = np.concatenate([value.ravel() for value in search.values.values()])
     original = Flat(problem)
     with np.errstate(all="ignore"):

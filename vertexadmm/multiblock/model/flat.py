@@ -2,13 +2,37 @@
 
 import math
 from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, starts_of
+from ...arrays import Array, Matrix, starts_of
 from ...linalg.sparse_rows import Entries, assembled
 from .functions.terms import Objective, Oracle, Piece
 from .problem import Problem
+
+
+class Squares(NamedTuple):
+    """`sum((matrix @ x - targets)**2) / 2`."""
+
+    matrix: Matrix
+    targets: Array
+
+    def residuals(self, x: Array) -> Array:
+        return np.asarray(self.matrix @ x - self.targets)
+
+
+class Polynomial(NamedTuple):
+    """`x @ quadratic @ x / 2 + linear @ x + constant`, plus the squares."""
+
+    constant: float
+    linear: Array
+    quadratic: Matrix
+    squares: Squares
+
+    def value(self, x: Array) -> float:
+        residuals, slopes = self.squares.residuals(x), self.linear + self.quadratic @ x / 2
+        return float(self.constant + slopes @ x + residuals @ residuals / 2)
 
 
 class Flat:
@@ -59,6 +83,8 @@ class Flat:
         self.matrix = assembled(entries, (rows, size))
         self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
         self.quadratic, terms.quadratics = assembled(terms.quadratics, (size, size)), []
+        #: The polynomial part as the user gave it, with no least squares multiplied out.
+        self.stated, terms.stated = self._polynomial(), None
         terms.smooth = [piece for piece in terms.smooth if piece.places.size]
         terms.proximal = [piece for piece in terms.proximal if piece.places.size]
         #: For each coordinate, whether an oracle's prox reads it.
@@ -104,6 +130,19 @@ class Flat:
         self.quadratic = assembled(list[Entries](), self.quadratic.shape)
         terms.linear[:] = terms.growth[:] = terms.weight[:] = terms.constant = 0.0
         terms.smooth = []
+        self.stated = self._polynomial()
+
+    def _polynomial(self) -> Polynomial:
+        terms, quadratic = self.terms.stated or self.terms, self.quadratic
+        entries, targets, rows = [], [np.zeros(0)], 0
+        if terms is not self.terms:
+            quadratic = assembled(terms.quadratics, quadratic.shape)
+            for own in terms.rows:
+                entries.append(own.entries._replace(rows=own.entries.rows + np.int64(rows)))
+                targets.append(own.lower)
+                rows += len(own.lower)
+        squares = Squares(assembled(entries, (rows, self.size)), np.concatenate(targets))
+        return Polynomial(terms.constant, terms.linear, quadratic, squares)
 
     def _linearize_exponentials(self, places: Array) -> None:
         """Their prox is known together with a box or an L1 norm, but not with an oracle's."""

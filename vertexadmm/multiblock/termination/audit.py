@@ -66,10 +66,10 @@ class Audit:
             finite_size(terms.lower, terms.upper) / units.columns,
         )
         #: The scaled slope that the objective's data suggest, or 0 if they do not show one.
-        self._data_slope = self._least_size = 0.0
+        self.data_slope = self._least_size = 0.0
         if not terms.smooth and all(oracle.is_set for _, oracle in terms.proximal):
             bent = self._quadratic_sizes @ (self.forced_size * units.columns)
-            self._data_slope = _largest((abs(terms.linear) + terms.weight + bent) * units.columns)
+            self.data_slope = _largest((abs(terms.linear) + terms.weight + bent) * units.columns)
             self._least_size = self._least_size_in_data()
 
     def _least_size_in_data(self) -> float:
@@ -106,7 +106,7 @@ class Audit:
         row_scales = np.maximum(abs(nearest) * self._binds, np.minimum(magnitudes, cap))
         row_scales += _floor(cap) + _ROUNDING * magnitudes
 
-        steepest = max(self._data_slope, _largest(slopes * columns)) if self._data_slope else np.inf
+        steepest = max(self.data_slope, _largest(slopes * columns)) if self.data_slope else np.inf
         slopes += self._column_sizes @ abs(y) + terms.weight
         dual_size = _largest(slopes * columns)
         cost = min(max(dual_size, _PEAK_SHARE * peaks[1]), _MOST_DUAL_CANCELLATION * steepest)
@@ -139,21 +139,26 @@ class Audit:
         """The value, the gradient of its smooth part, and the sizes of that gradient's terms."""
         terms, growing = self.flat.terms, self._growing
         gradient, slopes = terms.linear.copy(), abs(terms.linear)
-        value = terms.constant + terms.linear @ x + terms.weight @ abs(x - terms.centre)
+        value = self.flat.stated.value(x) + terms.weight @ abs(x - terms.centre)
         if self.flat.quadratic.nnz:
             product = self.flat.quadratic @ x
-            value, gradient = value + product @ x / 2, gradient + product
+            gradient += product
             slopes += abs(product) + _ROUNDING * (self._quadratic_sizes @ abs(x))
         if len(growing):
             values = terms.growth[growing] * np.exp(terms.rate[growing] * x[growing])
-            value += values.sum()
             gradient[growing] += terms.rate[growing] * values
             slopes[growing] += abs(terms.rate[growing]) * values
         for places, oracle in terms.smooth:
             gradient[places] += (own := oracle.gradient(x[places]))
             slopes[places] += abs(own)
-        value += sum(oracle.value(x[places]) for places, oracle in (*terms.smooth, *terms.proximal))
-        return float(value), gradient, slopes
+        return float(value + self.other_terms(x)), gradient, slopes
+
+    def other_terms(self, x: Array) -> float:
+        """The part of the objective that is not piecewise quadratic."""
+        terms, growing = self.flat.terms, self._growing
+        value = terms.growth[growing] @ np.exp(terms.rate[growing] * x[growing])
+        pieces = (*terms.smooth, *terms.proximal)
+        return float(value + sum(f.value(x[at]) for at, f in pieces if not f.is_least_squares))
 
     def _stationarity(
         self, x: Array, wanted: Array, x_scales: Array, slope_scales: Array

@@ -66,20 +66,33 @@ def find_ray(audit: Audit, direction: Array, dual_size: float, effort: int) -> A
     promise = min(max(flat.matrix.nnz / _CHEAP_ENTRIES, _LEAST_PROMISE), _PROMISING)
     if not effort or _descent(audit, direction, dual_size, promise) is None:
         return None
-    curved = np.flatnonzero(diagonal := flat.quadratic.diagonal())
-    scales = np.concatenate([rows, 1 / (diagonal * columns)[curved]])
-    matrix = sparse.vstack([flat.matrix, flat.quadratic[curved]])
+    quadratic, roots = flat.stated.quadratic, flat.stated.squares.matrix
+    curved, lengths = np.flatnonzero(diagonal := quadratic.diagonal()), abs(roots) @ columns
+    scales = np.concatenate([rows, 1 / (diagonal * columns)[curved], 1 / lengths[lengths > 0]])
+    matrix = sparse.vstack([flat.matrix, quadratic[curved], roots[lengths > 0]])
     matrix = sparse.diags_array(scales) @ matrix @ sparse.diags_array(columns)
     growth = terms.growth * terms.rate
     signs = np.isinf(terms.lower) & (growth >= 0), np.isinf(terms.upper) & (growth <= 0)
-    drifts = [np.append(np.isinf(b), np.zeros(len(curved), bool)) for b in (flat.lower, flat.upper)]
+    still = np.zeros(len(scales) - len(rows), bool)
+    drifts = [np.append(np.isinf(bounds), still) for bounds in (flat.lower, flat.upper)]
     direction = columns * _into_cone(direction / columns, signs, matrix, drifts, effort)
     return _proven_ray(audit, direction, dual_size)
 
 
 def _proven_ray(audit: Audit, direction: Array, dual_size: float) -> Array | None:
     ray = _descent(audit, direction, dual_size, _radius(audit))
-    return ray if ray is not None and _descends_by_terms(audit.flat, ray) else None
+    if ray is None or not _leaves_residuals(audit, ray):
+        return None
+    return ray if _descends_by_terms(audit.flat, ray) else None
+
+
+def _leaves_residuals(audit: Audit, ray: Array) -> bool:
+    """A sum of squares rises along any ray that moves its residuals by more than rounding."""
+    roots = audit.flat.stated.squares.matrix
+    if not roots.nnz:
+        return True
+    reach = abs(ray / audit.units.columns).max() * audit.units.columns
+    return bool((abs(roots @ ray) <= _NOISE * (abs(roots) @ reach)).all())
 
 
 def _radius(audit: Audit) -> float:
@@ -143,8 +156,9 @@ def _descent(audit: Audit, direction: Array, dual_size: float, times: float) -> 
         slope += own_slope
     if any(ray[places].any() for places, _ in terms.smooth):
         return None  # nothing is known of an oracle far away
-    slope += float(terms.linear @ ray + terms.weight @ abs(ray))
-    if not slope < -_ROUNDING * (abs(terms.linear) @ abs(ray)):
+    stated = flat.stated
+    slope += float(stated.linear @ ray + terms.weight @ abs(ray))
+    if not slope < -_ROUNDING * (abs(stated.linear) @ abs(ray)):
         return None
     drift = flat.matrix @ ray
     leaks = abs(drift) * rows * np.isfinite(np.where(drift > 0, flat.upper, flat.lower))
@@ -176,7 +190,7 @@ def _descends_by_terms(flat: Flat, direction: Array) -> bool:
         return True
     for ray in _without_noise(direction, equilibrated(flat.matrix)[1]):
         ends = np.where(flat.matrix @ ray > 0, flat.upper, flat.lower)
-        slope = flat.terms.linear @ ray + flat.terms.weight @ abs(ray)
+        slope = flat.stated.linear @ ray + flat.terms.weight @ abs(ray)
         if slope < 0 and _are_negligible(flat.matrix, ray, np.isfinite(ends)):
             return True
     return False

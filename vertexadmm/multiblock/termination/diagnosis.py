@@ -52,6 +52,9 @@ class Diagnosis(NamedTuple):
         return cls(_PROVEN[status], True, _MEANINGS[_PROVEN[status]])
 
 
+UNPROVED = Diagnosis(None, False, "ADMM proposed an answer, but it could not be proved")
+
+
 def diagnose(status: str, history: Mapping[str, Array], tol: float, is_qp: bool) -> Diagnosis:
     """A quadratic program is always of class A, E or F."""
     if status in _PROVEN:

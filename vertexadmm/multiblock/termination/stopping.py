@@ -11,6 +11,7 @@ from ..iteration.iterate import Iterate
 from ..reformulation.two_block import TwoBlock
 from .audit import Audit, Findings
 from .certificates import conflict_in_rows, find_conflict, find_ray
+from .proving import Proving
 
 HISTORY = ("iteration", "rho", *Findings._fields)
 
@@ -46,11 +47,13 @@ class StoppingTest:
         tol: float,
         gaps: tuple[int, int],
         saved: dict[str, Any],
+        proves: bool,
     ) -> None:
         """`gaps` are the fewest and the most iterations between audits."""
         self._model, self._iterate, self._tol = model, iterate, tol
         self._gaps, self._saved = gaps, saved
         self._audit, sides, shard = Audit(model.flat, model.units), iterate.sides, iterate.shard
+        self._proving = Proving(self._audit, tol, saved) if proves else None
         self._sources = [s.work.x for s in sides]
         self._sources += [*(s.work.duals[: len(s.local_rows)] for s in sides), iterate.dual]
         coordinates = np.concatenate([side.coordinates for side in sides])
@@ -68,10 +71,16 @@ class StoppingTest:
         answer[self._places] = np.concatenate(self._iterate.shard.share(own))
         x, y = answer[: flat.size], answer[flat.size :]
         found = self._audit(x, y, saved["peaks"])
-        if found.error <= self._tol:
-            saved["status"] = "converged"
-        elif math.isnan(found.error):
+        proving = self._proving
+        if math.isnan(found.error):
             saved["status"] = "numerical_error"
+        elif not proving and found.error <= self._tol:
+            saved["status"] = "converged"
+        elif proving and (proven := proving.attempt(x, y, found.error, iteration)):
+            saved.update(status="converged", proven=np.concatenate(proven))
+            found = self._audit(*proven, saved["peaks"])
+        elif proving and proving.is_hopeless(iteration):
+            saved["status"] = "iteration_limit"
         elif saved["history"]:
             self._seek_certificates(answer, found, Findings(*saved["history"][-1][2:]))
         if not saved["history"]:

@@ -12,7 +12,7 @@ from ....errors import InputError
 from ....limits import GRAM_BYTES_PER_ENTRY, memory_bytes
 from ....linalg.sparse_rows import Entries
 from .matrices import BlockDiagonal, indefinite_coordinates, is_stack
-from .terms import Function, Objective, Oracle, Piece
+from .terms import Function, Objective, Oracle, Piece, Rows
 
 _DENSE_WORK = 100_000
 # Least squares stay in factors if they have this many columns, and a third as many rows at most.
@@ -116,6 +116,8 @@ class LeastSquares(_Smooth):
         roots = np.sqrt(2 * weight)[joined.owners]
         scaled = (sparse.diags_array(roots) @ joined.matrix).tocsr()
         target = roots * joined.by_row(self._b, "b")
+        entries, terms.stated = scaled.tocoo(), Objective(terms.count, terms.shape)
+        terms.stated.rows = [Rows(Entries(entries.row, entries.col, entries.data), target, target)]
         terms.linear -= target @ scaled
         terms.constant += target @ target / 2
         heights = np.bincount(joined.owners, minlength=terms.count)
@@ -140,6 +142,10 @@ class LowRank(Oracle):
 
     def __init__(self, roots: Array) -> None:
         self.roots = roots
+
+    @property
+    def is_least_squares(self) -> bool:
+        return True
 
     def value(self, points: Array) -> float:
         return float(((self.roots @ points[..., None]) ** 2).sum()) / 2

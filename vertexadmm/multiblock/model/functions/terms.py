@@ -47,6 +47,11 @@ class Oracle:
     #: A bound on a smooth function's curvature, if one is known.
     lipschitz: float | None = None
 
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether it stands for a part of `Objective.stated`."""
+        return False
+
     def value(self, points: Array) -> float:
         """The sum over the blocks. The points lie in the domain."""
         return 0.0
@@ -109,6 +114,10 @@ class Objective:
     `weight * |x - centre|` over the coordinates, and of the pieces, within the bounds and rows.
     """
 
+    #: Least squares are multiplied out above, which loses digits. If there are any, this has the
+    #: constant, linear and quadratic terms without them, and their residuals as its rows.
+    stated: "Objective | None" = None
+
     def __init__(self, count: int, shape: Shape) -> None:
         self.count, self.shape, self.size = count, shape, math.prod(shape)
         self.length = count * self.size
@@ -140,6 +149,10 @@ class Objective:
 
     def merge(self, part: "Objective", places: Array) -> None:
         """Add `part`, whose coordinates are `places` here."""
+        if part.stated and not self.stated:
+            self.stated = self._polynomial()
+        if self.stated:
+            self.stated.merge(part.stated or part._polynomial(), places)
         self.constant += part.constant
         self.linear[places] += part.linear
         self.lower[places] = np.maximum(self.lower[places], part.lower)
@@ -158,6 +171,12 @@ class Objective:
         self.rows += [Rows(Entries(i, places[j], v), *bounds) for (i, j, v), *bounds in part.rows]
         self.smooth += [Piece(places[at], oracle) for at, oracle in part.smooth]
         self.proximal += [Piece(places[at], oracle) for at, oracle in part.proximal]
+
+    def _polynomial(self) -> "Objective":
+        terms = Objective(self.count, self.shape)
+        terms.constant, terms.linear[:] = self.constant, self.linear
+        terms.quadratics = list(self.quadratics)
+        return terms
 
     def has_kinks(self) -> Array:
         """For each coordinate, whether it has a bound or an L1 term."""

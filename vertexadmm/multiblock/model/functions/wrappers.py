@@ -53,26 +53,32 @@ class Transformed(Function):
         if scale == 0:
             raise InputError("the scale cannot be 0")
         terms.add(self._function)
-        terms.constant += float(terms.linear @ shift)
-        for rows, columns, values in terms.quadratics:
-            slopes = np.bincount(rows, values * shift[columns], terms.length)
-            terms.constant += float(slopes @ shift) / 2
-            terms.linear += slopes
-        terms.linear *= scale
-        terms.quadratics = [Entries(i, j, v * scale**2) for i, j, v in terms.quadratics]
-        with np.errstate(over="ignore"):
-            terms.growth *= np.exp(terms.rate * shift)
-        terms.refuse(~np.isfinite(terms.growth), "the shifted exponential overflows")
-        terms.rate *= scale
-        terms.weight, terms.centre = terms.weight * abs(scale), (terms.centre - shift) / scale
-        bounds = (terms.lower - shift) / scale, (terms.upper - shift) / scale
-        terms.lower, terms.upper = bounds if scale > 0 else bounds[::-1]
-        for k, ((rows, columns, values), lower, upper) in enumerate(terms.rows):
-            moved = np.bincount(rows, values * shift[columns], len(lower))
-            entries = Entries(rows, columns, values * scale)
-            terms.rows[k] = Rows(entries, lower - moved, upper - moved)
-        for pieces in (terms.smooth, terms.proximal):
-            pieces[:] = [Piece(at, _Moved(oracle, scale, shift[at])) for at, oracle in pieces]
+        _substitute(terms, scale, shift)
+        if terms.stated:
+            _substitute(terms.stated, scale, shift)
+
+
+def _substitute(terms: Objective, scale: float, shift: Array) -> None:
+    terms.constant += float(terms.linear @ shift)
+    for rows, columns, values in terms.quadratics:
+        slopes = np.bincount(rows, values * shift[columns], terms.length)
+        terms.constant += float(slopes @ shift) / 2
+        terms.linear += slopes
+    terms.linear *= scale
+    terms.quadratics = [Entries(i, j, v * scale**2) for i, j, v in terms.quadratics]
+    with np.errstate(over="ignore"):
+        terms.growth *= np.exp(terms.rate * shift)
+    terms.refuse(~np.isfinite(terms.growth), "the shifted exponential overflows")
+    terms.rate *= scale
+    terms.weight, terms.centre = terms.weight * abs(scale), (terms.centre - shift) / scale
+    bounds = (terms.lower - shift) / scale, (terms.upper - shift) / scale
+    terms.lower, terms.upper = bounds if scale > 0 else bounds[::-1]
+    for k, ((rows, columns, values), lower, upper) in enumerate(terms.rows):
+        moved = np.bincount(rows, values * shift[columns], len(lower))
+        entries = Entries(rows, columns, values * scale)
+        terms.rows[k] = Rows(entries, lower - moved, upper - moved)
+    for pieces in (terms.smooth, terms.proximal):
+        pieces[:] = [Piece(at, _Moved(oracle, scale, shift[at])) for at, oracle in pieces]
 
 
 class _Moved(Oracle):
@@ -82,6 +88,10 @@ class _Moved(Oracle):
         self._inner, self._scale, self._shifts = inner, scale, shifts
         self.is_set, self.is_heavy = inner.is_set, inner.is_heavy
         self.lipschitz = None if inner.lipschitz is None else inner.lipschitz * scale**2
+
+    @property
+    def is_least_squares(self) -> bool:
+        return self._inner.is_least_squares
 
     def value(self, points: Array) -> float:
         return self._inner.value(self._scale * points + self._shifts)

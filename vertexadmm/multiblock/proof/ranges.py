@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from vertexadmm.extend import Array
-
-from .model import LinearProgram
+from ...arrays import Array
+from .convex_qp import ConvexQP
 
 _PASSES = 8
 # Each bound is loosened by this share of the terms that it comes from.
 _ROUNDING = 1e-12
 
 
-def implied_bounds(program: LinearProgram) -> tuple[Array, Array]:
+def implied_bounds(program: ConvexQP) -> tuple[Array, Array]:
     """Bounds that every feasible point meets, from one row at a time."""
     lower, upper, entries = program.lower.copy(), program.upper.copy(), program.matrix.tocoo()
     for _ in range(_PASSES):

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from vertexadmm.extend import Array, kernel
-
-from .model import LinearProgram
+from ...arrays import Array
+from ...native.kernel import kernel
+from .convex_qp import ConvexQP
 
 # A factor is cheap if it has at most this many entries, or this many for each of the program's.
 _FEW_ENTRIES, _GROWTH = 100_000, 8
@@ -15,7 +15,7 @@ _MOST_VERTICES = 300_000
 _SHORT_ROW = 64
 
 
-def is_cheap_to_factor(program: LinearProgram) -> bool:
+def is_cheap_to_factor(program: ConvexQP) -> bool:
     pattern, (rows, columns) = sparse.csr_array(program.matrix != 0), program.matrix.shape
     budget = max(_FEW_ENTRIES, _GROWTH * (pattern.nnz + program.quadratic.nnz + rows + columns))
     if (rows + columns) ** 2 <= 2 * budget:

@@ -1,0 +1,149 @@
+"""Seeded problems with offsets and bad units, each with an optimum known by other means.
+
+Each is a well-scaled problem after a change of variables, and is solved here before that change.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from vertexadmm import multiblock as mb
+
+
+class Known(NamedTuple):
+    problem: mb.Problem
+    status: str
+    optimum: float = np.nan
+
+
+def trend(rng):
+    """Powers of years, timestamps or the like; the same span, well scaled; and readings."""
+    origin, step, degree = [
+        (1990, 1, rng.integers(1, 4)),
+        (1.7e9, 10.0 ** rng.integers(0, 4), 1),
+        (1.7e12, 1e3, 1),
+        (1e5, 1, rng.integers(1, 3)),
+        (0, 1e-4, 3),
+    ][rng.integers(5)]
+    count = rng.choice([12, 35, 60, 300])
+    u = np.linspace(-1, 1, count)
+    readings = rng.choice([0, 50, 1e6]) + 10 * np.sin(2 * u) + rng.normal(size=count)
+    raw = np.vander(origin + step * np.arange(count, dtype=float), degree + 1)
+    return raw, np.vander(u, degree + 1), readings * 10.0 ** rng.integers(-4, 3)
+
+
+def least(basis, readings):
+    return ((basis @ np.linalg.lstsq(basis, readings)[0] - readings) ** 2).sum() / 2
+
+
+def fit(rng):
+    raw, basis, readings = trend(rng)
+    problem = mb.Problem()
+    g = [None, mb.Box(-1e19, 1e19), mb.Ball(1e19)][rng.integers(3)]
+    problem.add_block("x", raw.shape[1], f=mb.LeastSquares(raw, readings), g=g)
+    return Known(problem, "converged", least(basis, readings))
+
+
+def fit_with_a_residual_block(rng):
+    raw, basis, readings = trend(rng)
+    problem = mb.Problem()
+    problem.add_block("x", raw.shape[1])
+    problem.add_block("r", len(raw), f=mb.Quadratic(1))
+    problem.add_constraint("fit", {"x": raw, "r": -1}, readings)
+    return Known(problem, "converged", least(basis, readings))
+
+
+def fit_shared_by_three(rng):
+    raw, basis, readings = trend(rng)
+    problem = mb.Problem()
+    for k, rows in enumerate(np.array_split(np.arange(len(raw)), 3)):
+        problem.add_block(k, raw.shape[1], f=mb.LeastSquares(raw[rows], readings[rows]))
+    for k in range(3):
+        problem.add_constraint(("agree", k), {k: 1, (k + 1) % 3: -1})
+    return Known(problem, "converged", least(basis, readings))
+
+
+def fit_with_a_cost(rng):
+    """The cost is `pull @ raw @ x`, which only moves the readings."""
+    raw, basis, readings = trend(rng)
+    pull = np.zeros(len(raw))
+    pull[0] = 2.0 ** np.round(np.log2(readings.std()))
+    f = mb.LeastSquares(raw, readings) + mb.Linear(pull @ raw, pull @ pull / 2 - pull @ readings)
+    problem = mb.Problem()
+    problem.add_block("x", raw.shape[1], f=f)
+    return Known(problem, "converged", least(basis, readings - pull))
+
+
+def least_deviations(rng):
+    raw, basis, readings = trend(rng)
+    scale = readings.std()
+    centred = (readings - readings.mean()) / scale
+    dual = optimize.linprog(-centred, A_eq=basis.T, b_eq=0 * basis[0], bounds=(-1, 1))
+    problem = mb.Problem()
+    problem.add_block("x", raw.shape[1])
+    problem.add_block("r", len(raw), g=mb.L1(1))
+    problem.add_constraint("fit", {"x": raw, "r": -1}, readings)
+    return Known(problem, "converged", -dual.fun * scale)
+
+
+def moved_bounded_fit(rng):
+    size = rng.integers(2, 8)
+    A, b = rng.normal(size=(20, size)), 3 * rng.normal(size=20)
+    best = optimize.lsq_linear(A, b, (-0.5, 0.5), "bvls", tol=1e-14).cost
+    units, shift = 10.0 ** rng.integers(-5, 6, size), rng.choice([0, 1e4, 1e8], size)
+    f, g = (
+        mb.LeastSquares(A / units, b + A @ shift),
+        mb.Box(*np.outer([-0.5, 0.5], units) + shift * units),
+    )
+    problem = mb.Problem()
+    problem.add_block("x", size, f=f, g=g)
+    return Known(problem, "converged", best)
+
+
+def moved_linear_program(rng):
+    A, cost = rng.integers(-3, 4, (5, 4)).astype(float), rng.integers(-5, 6, 4).astype(float)
+    upper, top = rng.integers(-4, 6, 5), rng.choice([3, np.inf])
+    found = optimize.linprog(cost, A, upper, bounds=(0, top), options={"presolve": False})
+    units, shift = 2.0 ** rng.integers(-12, 13, 4), rng.choice([0, 2000, 1.7e9], 4)
+    problem = mb.Problem()
+    f, g = mb.Linear(cost / units, -cost @ shift / 4), mb.Box(shift * units, (shift + top) * units)
+    problem.add_blocks("x", 4, f=f, g=g)
+    problem.add_constraints("rows", {"x": A / units}, upper=upper + A @ shift)
+    status = {0: "converged", 2: "infeasible", 3: "unbounded"}[found.status]
+    return Known(problem, status, found.fun)
+
+
+def fit_with_a_real_ray(rng):
+    A = rng.integers(-9, 10, (12, 3)).astype(float)
+    A = np.column_stack([A, A[:, 0] - A[:, 1]]) * 2.0 ** rng.integers(-8, 9, 4)
+    problem = mb.Problem()
+    f = mb.LeastSquares(A, rng.normal(size=12)) + mb.Linear([0, 0, 0, 1])
+    problem.add_block("x", 4, f=f)
+    return Known(problem, "unbounded")
+
+
+KINDS = [
+    fit,
+    fit_with_a_residual_block,
+    fit_shared_by_three,
+    fit_with_a_cost,
+    least_deviations,
+    moved_bounded_fit,
+    moved_linear_program,
+    fit_with_a_real_ray,
+]
+
+
+def outcome(kind, seed, max_iter=3_000):
+    """ "right", "open" if the status claims nothing, or else what is false."""
+    problem, status, optimum = kind(np.random.default_rng(seed))
+    found = mb.solve(problem, max_iter=max_iter)
+    if found.status not in ("converged", "infeasible", "unbounded"):
+        return "open"
+    is_near = status != "converged" or abs(found.objective - optimum) <= 1e-4 * (
+        abs(optimum) + (kind is moved_linear_program)
+    )
+    if found.status == status and is_near:
+        return "right"
+    return f"seed {seed}: {found.status} at {found.objective}, for {status} at {optimum}"

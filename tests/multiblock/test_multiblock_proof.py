@@ -1,0 +1,66 @@
+"""Statuses on years, timestamps, offsets and bad units, against optima known by other means."""
+
+import numpy as np
+import pytest
+import shifted_problems
+from shifted_problems import KINDS, least, outcome
+
+from vertexadmm import multiblock as mb
+from vertexadmm.multiblock.proof.judge import Judge
+
+SECONDS = np.arange(60.0)
+TIMES = np.column_stack([1.7e9 + SECONDS, np.ones(60)])
+READINGS = 20 + SECONDS / 12 + 0.1 * (-1) ** SECONDS
+
+
+def one_block(size, f, g=None):
+    problem = mb.Problem()
+    problem.add_block("x", size, f=f, g=g)
+    return problem
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "seeds", [range(2), pytest.param(range(2, 12), marks=pytest.mark.slow)], ids=["few", "more"]
+)
+def test_no_status_is_false(kind, seeds):
+    outcomes = [outcome(kind, seed) for seed in seeds]
+    assert set(outcomes) <= {"right", "open"}
+    assert "right" in outcomes or kind is shifted_problems.least_deviations
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_line_through_timestamps(workers):
+    found = mb.solve(one_block(2, mb.LeastSquares(TIMES, READINGS)), workers=workers)
+    assert found.status == "converged"
+    assert found["x"][0] == pytest.approx(np.polyfit(SECONDS, READINGS, 1)[0], rel=1e-6)
+
+
+def test_a_cubic_in_years_is_not_unbounded():
+    years, u = np.arange(1990, 2025.0), np.linspace(-1, 1, 35)
+    readings = np.round(50 + 30 * u**3 - 20 * u, 1)
+    found = mb.solve(one_block(4, mb.LeastSquares(np.vander(years, 4), readings)))
+    assert found.status == "converged"
+    assert found.objective == pytest.approx(least(np.vander(u, 4), readings), rel=1e-5)
+
+
+@pytest.mark.parametrize("form", ["plain", "moved", "stacked", "wide"])
+def test_the_objective_comes_from_the_residuals(form):
+    A, b = np.ones((50, 300 if form == "wide" else 1)), 1e8 + 0.1 * np.sin(np.arange(50.0))
+    f = mb.LeastSquares(A, b)
+    if form == "moved":
+        f = mb.Transformed(f + mb.Linear(0, 2), -2, 5) + mb.Linear(0, -2)
+    elif form == "stacked":
+        f = mb.Stacked([(1, mb.Quadratic(1, -2, 2)), (1, f)])
+    found = mb.solve(one_block(A.shape[1] + (form == "stacked"), f))
+    assert found.status == "converged"
+    assert found.objective == pytest.approx(50 * b.var() / 2, rel=1e-4)
+
+
+def test_without_a_proof_the_run_ends_in_a_limit(monkeypatch):
+    monkeypatch.setattr(Judge, "proven", lambda self, iterations: None)
+    problem = one_block(2, mb.LeastSquares(np.eye(2), [1, 2]))
+    found = mb.solve(problem)
+    assert (found.status, found.diagnosis.is_certain) == ("iteration_limit", False)
+    assert "could not be proved" in found.diagnosis.meaning and found.iterations < 5_000
+    assert mb.solve(problem, prove=False).status == "converged"

@@ -1,0 +1,123 @@
+"""Prove a point of a multiblock problem, or a better one near it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Array
+from ..termination.audit import Audit
+from .convex_qp import ConvexQP
+from .newton import ActiveSetNewton
+from .prover import Prover
+
+# A point is inside a set if the set does not resist a push of this share of its size.
+_PUSH = 1e-4
+
+
+class Judge:
+    """Sees the problem as a QP near one point, with a variable for each least-squares residual.
+
+    A QP cannot state an exponential, an oracle or a curved boundary. The coordinates that those
+    hold stay where they are, so for them the audit's residuals are the only evidence.
+    """
+
+    def __init__(self, audit: Audit, x: Array, y: Array, tol: float) -> None:
+        flat, terms, stated = audit.flat, audit.flat.terms, audit.flat.stated
+        self._audit, self._x, self._y, self._squares = audit, x, y, stated.squares
+        is_open = ~self._held_by_oracles()
+        self._is_moot = not is_open.any()
+        self._rows = np.flatnonzero(abs(flat.matrix) @ is_open)
+        self._program = program = ConvexQP(
+            stated.linear,
+            stated.quadratic,
+            stated.constant + audit.other_terms(x),
+            flat.matrix[self._rows],
+            flat.lower[self._rows],
+            flat.upper[self._rows],
+            np.where(is_open, terms.lower, x),
+            np.where(is_open, terms.upper, x),
+            terms.weight,
+            terms.centre,
+        )
+        self._prover = Prover(self._with_residuals(program), tol)
+
+    def proven(self, iterations: int) -> tuple[Array, Array] | None:
+        """The point and its multipliers, or better ones, if any can be proved."""
+        if self._is_moot:
+            return self._x, self._y
+        targets = self._squares.targets
+        # Data in small units make a small objective, beside which a floor of 1 would hide all.
+        sizes = 1.0, float(targets @ targets), self._audit.data_size * self._audit.data_slope
+        floor = min(filter(None, sizes))
+        for x, own in self._candidates(iterations):
+            if not (np.isfinite(np.append(x, own)).all() and self._is_in_sets(x)):
+                continue
+            if self._prover.proof(*self._lifted(x, own), iterations, floor) is not None:
+                y = self._y.copy()
+                y[self._rows] = own
+                return x, y
+        return None
+
+    def _candidates(self, iterations: int) -> Iterator[tuple[Array, Array]]:
+        x, y, prover, units = self._x, self._y[self._rows], self._prover, self._audit.units
+        if not self._audit.has_objective:
+            y = 0 * y
+        # An offset in the data widens a relative tolerance, until it hides the whole objective.
+        if is_on_rows := prover.are_rows_met(self._lifted(x, y)[0], absolutely=True):
+            yield x, y
+        if self._audit.has_objective and prover.is_cheap:
+            newton = ActiveSetNewton(self._program, self._squares, units.penalty / units.columns**2)
+            finished = newton.finished(x, y)
+            if prover.are_rows_met(self._lifted(*finished)[0], absolutely=True):
+                yield finished
+        if not is_on_rows:
+            yield prover.polished(*self._lifted(x, y), iterations)[: len(x)], y
+
+    def _held_by_oracles(self) -> Array:
+        audit, x, terms = self._audit, self._x, self._audit.flat.terms
+        is_held = terms.growth != 0
+        for places, oracle in terms.smooth:
+            is_held[places] |= not oracle.is_least_squares
+        if terms.proximal:
+            pull = -audit.objective(x)[1] - audit.transposed @ self._y
+        for places, oracle in terms.proximal:
+            is_held[places] = True
+            if oracle.is_set and self._squares.matrix.nnz:
+                sizes, pulls = (abs(v[places]).max(axis=1, keepdims=True) for v in (x, pull))
+                pushed = x[places] + _PUSH * sizes * pull[places] / np.where(pulls > 0, pulls, 1)
+                is_moved = oracle.prox(pushed, np.ones(len(places))) != pushed
+                is_moved = is_moved.any(axis=1, keepdims=True) | (sizes == 0)
+                is_held[places] = is_moved
+        return np.asarray(is_held)
+
+    def _is_in_sets(self, x: Array) -> bool:
+        for places, oracle in self._audit.flat.terms.proximal:
+            if (is_moved := (x[places] != self._x[places]).any(axis=1)).any():
+                nearest = oracle.prox(x[places], np.ones(len(places)))
+                if (nearest != x[places])[is_moved].any():
+                    return False
+        return True
+
+    def _with_residuals(self, program: ConvexQP) -> ConvexQP:
+        roots, targets = self._squares
+        if not (count := len(targets)):
+            return program
+        one, zeros, far = sparse.eye_array(count), np.zeros(count), np.full(count, np.inf)
+        return ConvexQP(
+            np.append(program.cost, zeros),
+            sparse.block_diag([program.quadratic, one], "csr"),
+            program.constant,
+            sparse.block_array([[program.matrix, None], [roots, -one]], format="csr"),
+            np.append(program.row_lower, targets),
+            np.append(program.row_upper, targets),
+            np.append(program.lower, -far),
+            np.append(program.upper, far),
+            np.append(program.weight, zeros),
+            np.append(program.centre, zeros),
+        )
+
+    def _lifted(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """A residual is also the multiplier of the row that defines it."""
+        residuals = self._squares.residuals(x)
+        return np.append(x, residuals), np.append(y, residuals)
