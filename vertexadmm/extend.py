@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from .linalg.equilibration import equilibrated
     from .linalg.least_norm import LeastNorm
     from .multiblock.model.functions.matrices import indefinite_coordinates
+    from .multiblock.proof.convex_qp import ConvexQP
+    from .multiblock.proof.prover import Prover
     from .native.cache import cached
     from .native.kernel import kernel, unsigned
     from .processes.pool import call_in_process
@@ -40,8 +42,8 @@ if TYPE_CHECKING:
     from .runner.result import on_graph, recast, totals
 
 __all__ = [
-    "INDEX_LIMIT", "Array", "Invocation", "LeastNorm", "Matrix", "Outcome", "RunSettings",
-    "VertexTable",
+    "INDEX_LIMIT", "Array", "ConvexQP", "Invocation", "LeastNorm", "Matrix", "Outcome", "Prover",
+    "RunSettings", "VertexTable",
     "blamed_on", "by_id", "cached", "call_in_process", "check_file", "check_folder", "check_memory",
     "checks", "defaults", "equilibrated", "first_true", "for_several_runs", "graph_command",
     "graph_files", "graph_options", "indefinite_coordinates", "kernel", "lazy_exports", "located",

@@ -105,7 +105,7 @@ EXPORTS = {
     "vertexadmm.admm.kinds": """Absolute Equality GroupNorm Hinge Huber Inequality L1 Logistic
         Simplex Squared SquaredHinge""",
     "vertexadmm.extend": """INDEX_LIMIT Array Invocation LeastNorm Matrix Outcome VertexTable
-        RunSettings seed_option
+        ConvexQP Prover RunSettings seed_option
         blamed_on by_id cached call_in_process check_file check_folder
         check_memory checks defaults equilibrated first_true for_several_runs
         graph_command graph_files graph_options indefinite_coordinates kernel
