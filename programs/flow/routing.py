@@ -39,7 +39,7 @@ def find_obstacle(network: Network) -> Obstacle | None:
     if abs(offered - wanted) > slack:
         return Obstacle(f"supplies add up to {offered:.15g}, but demands to {wanted:.15g}", ids)
 
-    inside = _route(network, start, lower, capacity)[1]
+    inside = stranded_nodes(network)
     leaving, entering = inside[tails] & ~inside[heads], inside[heads] & ~inside[tails]
     need = math.fsum(supply[inside])
     room = math.fsum(np.append(capacity[leaving], -lower[entering]))
@@ -52,6 +52,12 @@ def find_obstacle(network: Network) -> Obstacle | None:
     named = f"node{'s' if len(nodes) > 1 else ''} {', '.join(map(str, nodes[:_MOST_NAMED]))}"
     named += f" and {len(nodes) - _MOST_NAMED:,} more" if len(nodes) > _MOST_NAMED else ""
     return Obstacle(f"{named} must {verb} {need:.15g}, but the arcs allow {room:.15g}", nodes)
+
+
+def stranded_nodes(network: Network) -> Array:
+    """A mask of the nodes on the sending side of the cut that lacks most capacity, if any does."""
+    lower, capacity = network.lower, network.capacity
+    return _route(network, np.clip(0, lower, capacity), lower, capacity)[1]
 
 
 def whole_flow(network: Network, flow: Array) -> Array | None:

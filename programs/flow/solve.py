@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import vertexadmm as vx
-from vertexadmm.extend import Array, defaults, on_graph, recast, without_negative_zero
-from vertexadmm.multiblock import MultiblockResult
+from vertexadmm.extend import Array, on_graph, recast, without_negative_zero
+from vertexadmm.multiblock import Diagnosis, MultiblockResult
 
 from ..lp import LinearProgram, lp
-from ..lp.model import objective_size
+from .exact import cheapest_flow
 from .network import Network, network_of, read_network
 from .routing import find_obstacle, whole_flow
+
+_PROVEN = "converged", "infeasible", "unbounded"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,22 +76,30 @@ def flow(
     status, reason = ("infeasible", obstacle.reason) if obstacle else (found.status, None)
     if status == "iteration_limit":
         reason = found.reason
+    prices = -found.duals
+    # A proposal that could not be proved is as good a start as one that could.
+    if (status == "converged" or (status == "iteration_limit" and reason)) and network.is_whole():
+        whole = whole_flow(network, flows)
+        if whole is None:
+            status, reason = "numerical_error", "the flow could not be rounded to whole numbers"
+        elif (best := cheapest_flow(network, whole, prices)) is None:
+            status = "unbounded"
+        else:
+            (flows, prices), status, reason = best, "converged", None
     if status == "unbounded":
         reason = "a cycle of negative cost has no limit on its capacity"
-    if status == "converged" and network.is_whole():
-        tol = options.get("tol") or defaults.MULTIBLOCK_TOL
-        flows = _rounded(network, flows, 10 * tol * objective_size(program, found.values))
     misses = abs(network.excess(flows)), network.lower - flows, flows - network.capacity
     figures = {"objective": float(network.cost @ flows)}
     figures["max_violation"] = float(np.concatenate(misses).max())
     seconds = dict(found.seconds)
     seconds["partition"] += prepared - started
     seconds["solve"] += time.perf_counter() - solved
-    flows, prices = without_negative_zero(flows), found.duals.max() - found.duals
+    flows, prices = without_negative_zero(flows), prices - prices.min()
     return recast(
         found,
         Flow,
         status=status,
+        diagnosis=Diagnosis.proven(status) if status in _PROVEN else found.diagnosis,
         report=found.report | figures,
         seconds=seconds,
         tails=network.ids[network.tails],
@@ -117,9 +127,3 @@ def _program(network: Network) -> LinearProgram:
         lower=network.lower,
         upper=network.capacity,
     )
-
-
-def _rounded(network: Network, flows: Array, allowed: float) -> Array:
-    """The flow in whole numbers, unless that would add more to the cost than is allowed."""
-    whole = whole_flow(network, flows)
-    return flows if whole is None or network.cost @ (whole - flows) > allowed else whole

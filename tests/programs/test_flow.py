@@ -6,6 +6,9 @@ from lp_cases import reference
 from scipy.optimize import linear_sum_assignment
 from support import ROOT, cli
 from vertexadmm.programs.flow import flow
+from vertexadmm.programs.flow.exact import cheapest_flow
+from vertexadmm.programs.flow.network import Network
+from vertexadmm.programs.flow.routing import whole_flow
 from vertexadmm.programs.lp import LinearProgram
 
 import vertexadmm as vx
@@ -57,6 +60,51 @@ def test_random_networks_against_highs(unit):
             assert misses.max() <= (1e-6 if unit < 1 else 0)
             assert unit < 1 or not (found.flows % 1).any()
     assert seen == {"converged", "infeasible", "unbounded"}
+
+
+@pytest.mark.parametrize("penalty", [10**7, 10**9, 10**12])
+def test_penalties_hide_no_cost_from_a_whole_flow(penalty):
+    for seed in range(3):
+        rng, nodes = np.random.default_rng(seed), 40
+        ring = np.arange(nodes)
+        tails, heads = np.hstack([rng.integers(nodes, size=(2, 120)), [ring, np.roll(ring, 1)]])
+        capacity = np.append(rng.integers(1, 12, 120), np.full(nodes, 1000))
+        supply = rng.multinomial(200, np.full(nodes, 1 / nodes)) - rng.permutation(
+            np.repeat([20, 0], [10, 30])
+        )
+        small, graph = rng.integers(1, 20, 120), vx.Graph(tails, heads, nodes)
+        found = flow(graph, supply, cost=np.append(small, [penalty] * nodes), capacity=capacity)
+        # Any penalty above the dearest cycle of other arcs gives the same flows.
+        incidence = np.eye(nodes)[tails].T - np.eye(nodes)[heads].T
+        cost = np.append(small, [10_000] * nodes)
+        best = reference(LinearProgram(cost, incidence, supply, supply, upper=capacity))[1]
+        assert (found.status, cost @ found.flows) == ("converged", round(best))
+        assert (incidence @ found.flows == supply).all()
+
+
+@pytest.mark.parametrize("unit", [1, 0.01, np.pi])
+def test_cancelling_cycles_reaches_the_optimum_from_any_flow(unit):
+    seen = set()
+    for seed in range(40):
+        graph, program = random_network(seed, 1)
+        program.cost *= unit
+        status, optimum = reference(program)
+        if status == "infeasible":
+            continue
+        data = program.lower, program.upper, program.cost, program.row_lower
+        network = Network(graph.ids(), *graph.edge_ends(), *data)
+        start = whole_flow(network, program.lower)
+        best = cheapest_flow(network, start, np.zeros(len(network.ids)))
+        seen.add(status)
+        assert (best is None) == (status == "unbounded")
+        if best:
+            flows, prices = best
+            assert program.cost @ flows == pytest.approx(optimum, abs=1e-7)
+            assert not network.excess(flows).any()
+            reduced = program.cost + prices[network.tails] - prices[network.heads]
+            assert (flows == program.lower)[reduced > 1e-9].all()
+            assert (flows == program.upper)[reduced < -1e-9].all()
+    assert seen == {"converged", "unbounded"}
 
 
 def test_an_assignment_with_ties_comes_out_whole():
