@@ -13,6 +13,7 @@ from vertexadmm import InputError
 from vertexadmm.extend import Array, first_true, located, read_utf8
 
 from .columns import COLUMNS
+from .mat_file import is_mat_file, read_mat_fields
 from .statements import read_fields
 
 _log = logging.getLogger("vertexadmm")
@@ -37,9 +38,13 @@ class Case(dict[str, Any]):
 
 
 def read_case(path: str | os.PathLike[str]) -> Case:
-    """Parse the MATPOWER `.m` file `path` into a dict of its tables. Nothing in it is executed."""
+    """Parse the `.m` or `.mat` case file `path` into a dict of its tables, executing nothing."""
     case = Case(path := Path(path))
-    fields = read_fields(_read_text(path), path)
+    fields: Mapping[str, tuple[Any, int | None, Array | None]]
+    if is_mat_file(path):
+        fields = {name: (value, None, None) for name, value in read_mat_fields(path).items()}
+    else:
+        fields = read_fields(_read_text(path), path)
     for name, (value, line, row_lines) in fields.items():
         is_empty = isinstance(value, np.ndarray) and not value.size
         if name in _REFUSED and not is_empty:
@@ -49,7 +54,8 @@ def read_case(path: str | os.PathLike[str]) -> Case:
             _log.warning("%s", located(cause, path, line))
         if name in ("version", "baseMVA", *_LEAST_WIDTHS):
             case[name] = value
-            case.lines[name] = row_lines if row_lines is not None else np.full(len(value), line)
+            if line is not None:
+                case.lines[name] = row_lines if row_lines is not None else np.full(len(value), line)
             if isinstance(value, np.ndarray):
                 is_number = value.size == 1 and name not in _LEAST_WIDTHS
                 case[name] = float(value.item()) if is_number else value.astype(float)

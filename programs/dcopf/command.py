@@ -31,7 +31,7 @@ def _zones(context: click.Context, parameter: click.Parameter, text: str | None)
 
 
 @click.command()
-@click.argument("case", type=click.Path(path_type=Path), metavar="CASE.m")
+@click.argument("case", type=click.Path(path_type=Path), metavar="CASE")
 @click.option(
     "--zones",
     callback=_zones,
@@ -45,7 +45,7 @@ def dcopf(invocation: Invocation, case: Path, zones: Any, method: dict[str, Any]
     """Find the cheapest dispatch of a MATPOWER case, and its prices, by ADMM between zones.
 
     --out names a folder for dispatch.csv, angles.csv, flows.csv and prices.csv. Without it, the
-    dispatch is printed. The case file is parsed, never executed.
+    dispatch is printed. CASE is a .m or .mat file. It is parsed, never executed.
 
     \b
     Example:

@@ -17,6 +17,7 @@ from vertexadmm.multiblock import MultiblockResult
 
 from .. import defaults
 from . import power_flow
+from .bottlenecks import overloaded_cut
 from .case import read_case
 from .formulation import Formulation
 from .network import Network
@@ -79,7 +80,7 @@ def dcopf(
     options = _DEFAULTS | given
     if callback := options.get("callback"):
         options["callback"] = lambda record: callback(formulation.in_users_units(record))
-    if reason := network.shortfall():
+    if reason := network.shortfall() or overloaded_cut(network):
         options["max_iter"] = 0
     solution = mb.solve(formulation.problem, **options)
 

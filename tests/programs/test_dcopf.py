@@ -281,3 +281,25 @@ def test_a_shifter_that_overloads_its_own_loop_is_infeasible(zones, reactance):
 def test_huge_multipliers_that_cancel_do_not_pass_for_an_optimum(rho):
     found = dcopf(EXAMPLE, rho=rho, max_iter=60)
     assert found.status != "converged" or found.objective == pytest.approx(11020.7798)
+
+
+@pytest.mark.parametrize(
+    ("load", "reason"),
+    [
+        (1.0, "buses 3, 4 must import 1 MW, but the branches allow 0.9 MW"),
+        (0.90001, "buses 3, 4 must import 0.90001 MW, but the branches allow 0.9 MW"),
+        (-1.0, "buses 3, 4 must export 1 MW, but the branches allow 0.9 MW"),
+        (0.9, None),
+    ],
+)
+def test_a_weak_spur_beside_a_large_load(load, reason):
+    lines = (1, 2, 0.001, 0), (2, 3, 0.1, 0.9), (4, 3, 0.1, 0)
+    case = {
+        "baseMVA": 100,
+        "bus": [[k + 1, 1, mw, 0, 0, 0, 1, 1, 0] for k, mw in enumerate([0, 6e4, *[load / 2] * 2])],
+        "gen": [[1, 0, 0, 0, 0, 1, 100, 1, 1e5, 0]],
+        "branch": [[a, b, 0, x, 0, rating, 0, 0, 0, 0, 1] for a, b, x, rating in lines],
+        "gencost": [[2, 0, 0, 2, 10, 0]],
+    }
+    found = dcopf(case, zones=2)
+    assert (found.status, found.reason) == ("infeasible" if reason else "converged", reason)

@@ -1,12 +1,15 @@
 """Reading MATPOWER files: what is understood has MATLAB's value, and the rest is refused."""
 
 import gzip
+import io
 import math
 import re
 
 import numpy as np
 import pytest
 from dcopf_reference import public_cases
+from scipy import sparse
+from scipy.io import savemat
 from support import ROOT
 from vertexadmm.programs.dcopf import dcopf, read_case
 from vertexadmm.programs.dcopf.network import Network
@@ -243,3 +246,37 @@ def test_every_public_case(name):
         assert np.allclose(case[table], values, rtol=1e-14, atol=0)
     if "gencost" in case:
         Network(case)
+
+
+def mat_file(variables, **options):
+    savemat(content := io.BytesIO(), variables, **options)
+    return content.getvalue()
+
+
+def test_a_mat_file_gives_the_same_case(read):
+    case = dict(read(TEXT))
+    named = case | {"bus_name": np.array(["a", "b"], object), "internal": {"bus": [[0]]}}
+    for content in (
+        mat_file({"mpc": named}),
+        mat_file({"grid": named, "note": "mine"}, do_compression=True),
+        mat_file({name: case[name] for name in ("baseMVA", *TABLES)}),
+        gzip.compress(mat_file({"mpc": case})),
+    ):
+        assert same(read(content), case)
+    assert dcopf(read(mat_file({"mpc": case}))).objective == dcopf(EXAMPLE).objective
+
+
+def test_a_bad_mat_file_is_refused(read):
+    case = dict(read(TEXT))
+    whole, bus = mat_file({"mpc": case}), case["bus"].copy()
+    bus[1, 1] = 7
+    for content, cause in (
+        (whole[:300], "damaged"),
+        (whole[:124] + b"\0\2IM" + whole[128:], "save it with -v7"),
+        (mat_file({"x": 1}), "has no mpc.baseMVA"),
+        (mat_file({"a": case, "b": case}), "several cases"),
+        (mat_file({"mpc": case | {"A": sparse.eye_array(2).tocsc()}}), "mpc.A"),
+        (mat_file({"mpc": case | {"bus": bus}}), "case.m: bus row 2: BUS_TYPE"),
+    ):
+        with pytest.raises(vx.InputError, match=cause):
+            Network(read(content))
