@@ -1,4 +1,4 @@
-"""Triangles, cores, strong components, betweenness, Louvain, forests and PageRank, against igraph."""
+"""Triangles, cores, components, betweenness, Louvain, forests and PageRank, against igraph."""
 
 import math
 import random
@@ -12,7 +12,8 @@ from support import cli, slow
 import vertexadmm as vx
 from vertexadmm import programs
 
-PUBLIC = ("astro-ph.graph", "bcsstk13.mtx", "foodweb-baydry.konect", "out.moreno_crime_crime", "rome99.gr", "wiki-Vote.txt")  # fmt: skip
+PUBLIC = ("astro-ph.graph", "bcsstk13.mtx", "foodweb-baydry.konect", "rome99.gr", "wiki-Vote.txt")
+PUBLIC += ("out.moreno_crime_crime",)
 
 
 def in_igraph(graph):

@@ -97,9 +97,9 @@ def test_the_wheel_holds_every_module_and_runs_the_main_job(tmp_path):
 
 #: Promised for good: a name may be added here, and never removed.
 EXPORTS = {
-    "vertexadmm": """Aggregator Batch CachedGather Checkpoints EdgeField Graph InputError ListField Messages
-        Parameter PartitionProblem Program ProgramError RaggedField Result Run Settings Signal
-        VertexField WorkerError read_graph run""",
+    "vertexadmm": """Aggregator Batch CachedGather Checkpoints EdgeField Graph InputError ListField
+        Messages Parameter PartitionProblem Program ProgramError RaggedField Result Run Settings
+        Signal VertexField WorkerError read_graph run""",
     "vertexadmm.admm": """Convergence HingeProblem HingeTerms Kind KindName Problem Solution
         WarmSolver kinds solve""",
     "vertexadmm.admm.kinds": """Absolute Equality GroupNorm Hinge Huber Inequality L1 Logistic
