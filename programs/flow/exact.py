@@ -86,10 +86,10 @@ def _cancel_cycles(
             continue
 
         # Any cycle among the parents has a negative cost. One pass over the nodes finds them all.
-        lowered, earlier = 0, walk
+        lowered, earlier, lowest = 0, walk, 0
         for origin in range(nodes):
             walk += 1
-            node = origin
+            node, lowest = origin, min(lowest, prices[origin])
             while marks[node] <= earlier and parents[node] >= 0:
                 marks[node] = walk
                 node = tails[parents[node]]
@@ -109,7 +109,7 @@ def _cancel_cycles(
                 sent[arc] += amount
                 parents[node] = -1
                 node = tails[arc]
-        if prices.min() < _LOWEST_PRICE:
+        if lowest < _LOWEST_PRICE:
             for node in range(nodes):
                 prices[node], parents[node], queue[node], is_queued[node] = 0, -1, node, 1
             first, waiting = 0, nodes

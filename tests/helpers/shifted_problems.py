@@ -136,14 +136,16 @@ KINDS = [
 
 
 def outcome(kind, seed, max_iter=3_000):
-    """ "right", "open" if the status claims nothing, or else what is false."""
+    """Either "right", or "open" if the status claims nothing, or else what is false."""
     problem, status, optimum = kind(np.random.default_rng(seed))
     found = mb.solve(problem, max_iter=max_iter)
     if found.status not in ("converged", "infeasible", "unbounded"):
         return "open"
-    is_near = status != "converged" or abs(found.objective - optimum) <= 1e-4 * (
-        abs(optimum) + (kind is moved_linear_program)
-    )
+    # A fit must be right in any units. A piecewise-linear optimum may be 0, so it gets the 1 too.
+    is_linear = kind in (least_deviations, moved_linear_program)
+    size = abs(optimum or 0.0)
+    allowed = 1e-5 * (1 + size) if is_linear else 1e-4 * size
+    is_near = status != "converged" or abs(found.objective - optimum) <= allowed
     if found.status == status and is_near:
         return "right"
     return f"seed {seed}: {found.status} at {found.objective}, for {status} at {optimum}"

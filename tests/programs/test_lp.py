@@ -260,7 +260,7 @@ def test_such_a_cost_with_no_end_is_unbounded(seed):
 
 def test_small_residuals_without_a_proof_are_a_limit():
     program, optimum = with_hidden_gain(0, 2.0**-27, 1e7)
-    proposal = mb.solve(Blocks(program, 1).problem(program))
+    proposal = mb.solve(Blocks(program, 1).problem(program), prove=False)
     assert proposal.status == "converged" and proposal.objective > optimum + 0.01
     found = lp(program, max_iter=proposal.iterations)
     assert found.status == "iteration_limit" and "could not be proved" in found.reason

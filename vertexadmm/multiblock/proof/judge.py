@@ -26,7 +26,7 @@ class Judge:
         flat, terms, stated = audit.flat, audit.flat.terms, audit.flat.stated
         self._audit, self._x, self._y, self._squares = audit, x, y, stated.squares
         is_open = ~self._held_by_oracles()
-        self._is_moot = not is_open.any()
+        self._is_moot, self._is_whole = not is_open.any(), bool(is_open.all())
         self._rows = np.flatnonzero(abs(flat.matrix) @ is_open)
         self._program = program = ConvexQP(
             stated.linear,
@@ -72,7 +72,10 @@ class Judge:
             if prover.are_rows_met(self._lifted(*finished)[0], absolutely=True):
                 yield finished
         if not is_on_rows:
-            yield prover.polished(*self._lifted(x, y), iterations)[: len(x)], y
+            x = prover.polished(*self._lifted(x, y), iterations)[: len(x)]
+            # Without the coordinates that stay in place, the rows may not be quite met.
+            if prover.are_rows_met(self._lifted(x, y)[0], absolutely=self._is_whole):
+                yield x, y
 
     def _held_by_oracles(self) -> Array:
         audit, x, terms = self._audit, self._x, self._audit.flat.terms
