@@ -56,6 +56,12 @@ class DualBound:
         self._play = program.weight * (self._past_kink == 0)
         self._slopes = sparse.hstack([program.matrix.T, square[:, joined]], "csr")
         self._sizes = abs(self._slopes)
+        is_free = np.isinf(program.lower) & np.isinf(program.upper) & (program.weight == 0)
+        lengths = self._sizes.sum(axis=1)
+        self._costless = np.flatnonzero(
+            is_free & (program.cost == 0) & (diagonal == 0) & (lengths > 0)
+        )
+        self._costless_lengths = lengths[self._costless]
 
     @functools.cached_property
     def _units(self) -> Array:
@@ -108,6 +114,10 @@ class DualBound:
     def _reduced(self, point: Array) -> Array:
         reduced = self._unmet(point)
         terms = self._cost_sizes + self._sizes @ abs(point)
+        # Free columns without a cost may be dependent, as a grid's angles are. The rounding of one
+        # then shows in the others, and no correction removes it.
+        lengths = self._costless_lengths
+        terms[self._costless] = lengths * (terms[self._costless] / lengths).max(initial=0.0)
         return np.where(abs(reduced) <= ROUNDING * terms, 0.0, reduced)
 
     def _gains(self, point: Array) -> Array:
