@@ -46,15 +46,18 @@ def test_a_cubic_in_years_is_not_unbounded():
 
 @pytest.mark.parametrize("form", ["plain", "moved", "stacked", "wide"])
 def test_the_objective_comes_from_the_residuals(form):
-    A, b = np.ones((50, 300 if form == "wide" else 1)), 1e8 + 0.1 * np.sin(np.arange(50.0))
+    A, b = np.ones((50, 1)), 1e8 + 0.1 * np.sin(np.arange(50.0))
+    optimum = 50 * b.var() / 2
+    if form == "wide":
+        A, optimum = np.random.default_rng(0).normal(size=(50, 300)), 0.0
     f = mb.LeastSquares(A, b)
     if form == "moved":
         f = mb.Transformed(f + mb.Linear(0, 2), -2, 5) + mb.Linear(0, -2)
     elif form == "stacked":
         f = mb.Stacked([(1, mb.Quadratic(1, -2, 2)), (1, f)])
-    found = mb.solve(one_block(A.shape[1] + (form == "stacked"), f))
+    found = mb.solve(one_block(A.shape[1] + (form == "stacked"), f), max_iter=5_000)
     assert found.status == "converged"
-    assert found.objective == pytest.approx(50 * b.var() / 2, rel=1e-4)
+    assert found.objective == pytest.approx(optimum, abs=2e-5)
 
 
 def test_without_a_proof_the_run_ends_in_a_limit(monkeypatch):

@@ -18,6 +18,8 @@ _DAMPING, _FLAT_DAMPING = 1e-13, 1e-10
 _KRYLOV_STEPS, _KRYLOV_ACCURACY, _REFINEMENTS = 20, 1e-12, 3
 # Each round factors a matrix, so a large problem gets few.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _ENTRIES_IN_ALL = 2, 40, 200_000
+# A wide matrix is multiplied out up to this many columns: as a border it loses more digits.
+_MOST_SQUARED = 1_000
 
 
 class ActiveSetNewton:
@@ -88,7 +90,7 @@ class ActiveSetNewton:
         rows, roots = program.matrix[is_held][:, is_free], self._squares.matrix[:, is_free]
         square, units = program.quadratic[is_free][:, is_free], self._units[is_free]
         damped = square + sparse.diags_array(self._damping[is_free])
-        if roots.shape[0] < roots.shape[1]:
+        if roots.shape[1] > max(roots.shape[0], _MOST_SQUARED):
             saddle = Saddle(damped, rows, roots)
         else:
             saddle = Saddle(damped + _gram(roots), rows)
