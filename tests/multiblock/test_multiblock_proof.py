@@ -36,6 +36,10 @@ def test_a_line_through_timestamps(workers):
     assert found["x"][0] == pytest.approx(np.polyfit(SECONDS, READINGS, 1)[0], rel=1e-6)
 
 
+def test_a_close_fit_to_small_readings_with_an_offset():
+    assert outcome(shifted_problems.fit, 112) == "right"
+
+
 def test_a_cubic_in_years_is_not_unbounded():
     years, u = np.arange(1990, 2025.0), np.linspace(-1, 1, 35)
     readings = np.round(50 + 30 * u**3 - 20 * u, 1)

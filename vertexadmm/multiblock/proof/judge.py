@@ -13,6 +13,8 @@ from .prover import Prover
 
 # A point is inside a set if the set does not resist a push of this share of its size.
 _PUSH = 1e-4
+# As a share of the targets' sum of squares.
+_CLOSE_FIT = 1e-12
 
 
 class Judge:
@@ -50,6 +52,13 @@ class Judge:
         # Data in small units make a small objective, beside which a floor of 1 would hide all.
         sizes = 1.0, float(targets @ targets), self._audit.data_size * self._audit.data_slope
         floor = min(filter(None, sizes))
+        # A close fit to readings with an offset is far below even that, so first aim lower.
+        lower = _CLOSE_FIT * sizes[1]
+        is_close = 0 < lower < floor and abs(self._audit.objective(self._x)[0]) < floor
+        closer = self._first_proven(iterations, lower) if is_close else None
+        return closer or self._first_proven(iterations, floor)
+
+    def _first_proven(self, iterations: int, floor: float) -> tuple[Array, Array] | None:
         for x, own in self._candidates(iterations):
             if not (np.isfinite(np.append(x, own)).all() and self._is_in_sets(x)):
                 continue
