@@ -60,6 +60,6 @@ class Triangles(Fields):
     refuses = ("iterations",)
 
     def between(self, run: vx.Run) -> None:
+        run.report["triangles"] = round(run.totals["corners"] / 3)
         if run.iteration:
-            run.report["triangles"] = round(run.totals["corners"] / 3)
             run.stop()
