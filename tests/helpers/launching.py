@@ -43,16 +43,16 @@ def interrupted_after(monkeypatch, calls):
     """Ctrl-C comes when this many supersteps have run."""
     advance, count = Worker._advance, iter(range(10**9))
 
-    def interrupting(worker, step, alarm):
+    def interrupting(worker, step, alarm, again):
         if next(count) == calls:
             signal.raise_signal(signal.SIGINT)
             alarm = -math.inf
-        return advance(worker, step, alarm)
+        return advance(worker, step, alarm, again)
 
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Worker, "_advance", interrupting)
-        patch.setattr(Worker, "_native_rounds", lambda worker: None)
+        patch.setattr(Worker, "_native_rounds", lambda worker, steps: None)
         yield
     signal.signal(signal.SIGINT, handler)
 
