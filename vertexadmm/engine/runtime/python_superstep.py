@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...fields import ARRAY_COMBINERS, COMBINERS, identity
 from ...native.reach import is_only_written
 from ...program import Program
-from .. import bitsets
+from .. import bitsets, offers
 from ..kernels import boxes
 from ..layout import NEEDS_NUMBER
 from ..steps import Step
@@ -40,14 +40,9 @@ class PythonSuperstep(Superstep):
         own = {n: p for n, p in state.layout.places.items() if p.space == step.side}
         self._news = [n for n, p in own.items() if n in mentioned and not (p.combine or p.lengths)]
         # As in compiled code, apply empties the signals and inboxes that it may read.
-        applied = step.mentioned("apply")
-        self._signals = [
-            name
-            for name, place in own.items()
-            if place.is_signal
-            and name in applied
-            and not is_only_written(name, step.methods.values())
-        ]
+        methods = [method for name, method in step.methods.items() if name != offers.METHOD]
+        applied = step.mentioned("apply") & {n for n, p in own.items() if p.is_signal}
+        self._signals = [name for name in sorted(applied) if not is_only_written(name, methods)]
         #: A gathered value, from which a vertex without edges learns what its total looks like.
         self._example: Any = None
         spreading = [*self.floods(mentioned), *self.deliveries]
