@@ -24,5 +24,7 @@ def check(kind: Kind, name: str) -> None:
 
 
 def load(kind: Kind, name: str) -> Any:
+    """Another package's entry comes before ours, so that a new built-in name breaks no plug-in."""
     check(kind, name)
-    return _entry_points(kind)[name].load()
+    entries = _entry_points(kind).select(name=name)
+    return min(entries, key=lambda entry: entry.module.startswith("vertexadmm.")).load()

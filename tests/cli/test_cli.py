@@ -170,6 +170,6 @@ def test_a_terminal_gets_a_live_line():
 
 
 def test_a_program_has_its_own_help_with_the_common_options():
-    assert "pagerank, psl, sssp" in cli("run", "--help").stdout
+    assert "pagerank, psl, scc, sssp" in cli("run", "--help").stdout
     text = cli("run", "psl", "--help").stdout
     assert all(word in text for word in ("--convergence", "--workers", "Example"))

@@ -49,9 +49,9 @@ def test_its_partitioner_is_compared_with_ours(installed, graph, tmp_path):
     assert rows.keys() == {"lightest", "ranges"} and rows["lightest"]["imbalance"] < 0.1
 
 
-def test_help_lists_it_only_once_it_is_installed(installed):
-    assert "kcore" in cli("run", "--help", env=installed).stdout
-    assert "kcore" not in cli("run", "--help").stdout
+def test_it_takes_the_place_of_our_program_only_once_it_is_installed(installed):
+    assert "--k " in cli("run", "kcore", "--help", env=installed).stdout
+    assert "--k " not in cli("run", "kcore", "--help").stdout
 
 
 def test_the_manual_quotes_it_truly():
