@@ -273,12 +273,11 @@ class Aggregator:
         if min(self.shape, default=1) < 1:
             raise ProgramError(f"an aggregator's shape must be positive, not {shape}")
 
-    @overload
-    def add(self, value: ArrayLike) -> None: ...
-    @overload
-    def add(self, key: int, value: ArrayLike, /) -> None: ...
-    def add(self, *arguments: Any, **keywords: Any) -> None:
-        """Combine a value into the total of this superstep: `add(value)`, or `add(key, value)`."""
+    def add(self, value: ArrayLike, keyed_value: ArrayLike | None = None) -> None:
+        """Combine `value` into the total of this superstep.
+
+        A keyed aggregator takes the key first, and then the `keyed_value`.
+        """
         raise TypeError(ONLY_IN_METHODS)
 
 

@@ -119,7 +119,9 @@ def _declare(function: Any, result_of: Callable[..., Any]) -> None:
         result = is_ours and result_of(*arguments)
         return signature(result, *arguments) if result else None
 
-    infer_global(function)(type("VectorTemplate", (AbstractTemplate,), {"generic": generic}))
+    # As a decorator, `infer_global` would ask for `__module__`, which NumPy 2.0's ufuncs lack.
+    template = type("VectorTemplate", (AbstractTemplate,), {"generic": generic, "key": function})
+    infer_global(function, types.Function(template))
 
 
 def _common(*operands: Any) -> Any:
