@@ -16,6 +16,7 @@ from ...native.deferred_library import symbols_of
 from ...native.semantics.integers import WIDE
 from ..layout import NEEDS_NUMBER, NO_ASSIGNING, Layout
 from ..steps import Step
+from . import lowering  # noqa: F401  (it registers the code for the types of `views`)
 from .value_types import as_stored, has_arrays, is_value, leaves, narrowed, widened
 from .views import Handle, Scope, View
 
