@@ -1,10 +1,9 @@
 """Core numbers, by peeling (Matula and Beck, 1983).
 
-For k = 0, 1, ..., remove the vertices with at most k edges left, and then those that this brings
-down to k. As in igraph, directions do not count, repeated edges do, and a loop counts twice.
+The vertices with the fewest edges left, k, are removed, and then those that this brings down to k
+or below. As in igraph, directions do not count, repeated edges do, and a loop counts twice.
 """
 
-import math
 from typing import Any
 
 import vertexadmm as vx
@@ -14,11 +13,10 @@ REMAINS = -1
 
 class Fields(vx.Program):
     core = vx.VertexField("int32", initial=REMAINS)
-    edges_left = vx.VertexField("int32")
-    edges_lost = vx.Signal("int32", beside=edges_left)
-    k = vx.Parameter(0)
+    edges_left = vx.CachedGather("int32", beside=core)
+    # The k at which a neighbour was last removed.
+    neighbours_core = vx.Signal("int32", combine="max", beside=core)
     is_undirected = vx.Parameter(False)
-    fewest = vx.Aggregator("min")
     gathers = scatters = "all"
 
 
@@ -30,51 +28,32 @@ class CountEdges(Fields):
 
     def apply(self, v: Any, degree: int) -> None:
         self.edges_left[v] = degree
-        self.fewest.add(degree)
-
-
-class Select(Fields):
-    """Wake the vertices with at most k edges left."""
-
-    visits_all = True
-
-    def apply(self, v: Any) -> None:
-        remains = self.core[v] == REMAINS
-        self.fewest.add(self.edges_left[v] if remains else math.inf)
-        self.wake(v, remains & (self.edges_left[v] <= self.k))
+        self.wake(v)
 
 
 class Peel(Fields):
-    """Remove such vertices, and tell their neighbours."""
+    """Remove a vertex when its turn comes, and tell the neighbours that remain."""
 
-    until_asleep = scatters_if_true = True
+    priority, bucket_width, until_asleep = "edges_left", 0, True
 
-    def apply(self, v: Any) -> Any:
-        self.edges_left[v] -= self.edges_lost[v]
-        is_removed = self.core[v] == REMAINS and self.edges_left[v] <= self.k
-        if is_removed:
-            self.core[v] = self.k
-        return is_removed
+    def apply(self, v: Any) -> None:
+        self.core[v] = max(self.edges_left[v], self.neighbours_core[v])
 
-    def scatter(self, v: Any, edge: Any, other: Any, is_removed: bool) -> None:
-        if self.edges_left[other] > self.k:
-            self.edges_lost.send(other, 1)
+    def scatter(self, v: Any, edge: Any, other: Any, outcome: None) -> None:
+        if self.core[other] == REMAINS:
+            self.edges_left.send(other, -1)
+            self.neighbours_core.send(other, self.core[v])
 
 
 class CoreNumbers(Fields):
     """Each vertex's `core`: the largest k such that a subgraph with it has no degree below k."""
 
     steps = (Peel,)
-    extra_steps = (CountEdges, Select)
+    extra_steps = (CountEdges,)
     outputs = ("core",)
     refuses = ("sources", "iterations")
 
     def between(self, run: vx.Run) -> None:
-        self.is_undirected, fewest = run.undirected, run.totals["fewest"]
         if run.step is None:
+            self.is_undirected = run.undirected
             run.then(CountEdges)
-        elif fewest == math.inf or run.limit:
-            run.stop("converged" if fewest == math.inf else str(run.limit))
-        elif run.step is not Select or fewest > self.k:
-            self.k = self.k + 1 if run.step is Peel else int(fewest)
-            run.then(Select)

@@ -104,6 +104,8 @@ class Program:
     #: The name of a vertex field. Awake vertices run in its order, lowest first; with "-" before
     #: the name, highest first. There is no default here, so a field may have this name too.
     priority: Any
+    #: With a priority: how far past the first waiting value a bucket reaches. By default it adapts.
+    bucket_width: Any
     #: True runs this step again and again until its side sleeps, before the hook or the next step.
     until_asleep: Any
     #: True skips scatter for a vertex whose apply has returned False or 0.

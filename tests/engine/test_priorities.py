@@ -130,12 +130,45 @@ def test_every_vertex_has_its_turn_in_order(program, compiled):
     assert (np.diff(turns[1:][np.argsort(keys[1:])]) >= 0).all()
 
 
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize("width", [0, 2.5])
+def test_buckets_of_a_fixed_width(width, compiled):
+    keys = np.random.default_rng(0).permutation(np.arange(300) // 3)
+    program = type("Fixed", (TakeTurn,), {"bucket_width": width})(key=keys)
+    turns = vx.run(program, vx.Graph([], [], 300), compiled=compiled)["turn"]
+    assert turns.tolist() == (keys // (int(width) + 1)).tolist()
+
+
+class Hasten(Turns):
+    visits_all = True
+
+    def apply(self, v):
+        if self.iteration == 0 and self.key[v] == 3:
+            self.key[v] = -1
+
+
+class Exactly(TakeTurn):
+    bucket_width = 0
+
+    def apply(self, v):
+        self.turn[v] = self.iteration
+        self.wake(v, self.iteration == 0)
+
+
+@pytest.mark.parametrize(("other", "turns"), [(Idle, [1, 2, 3, 4]), (Hasten, [1, 2, 3, 1])])
+def test_another_step_may_change_the_keys_of_those_that_wait(other, turns):
+    program = type("Two", (Turns,), {"steps": (Exactly, other)})(key=np.arange(4))
+    assert vx.run(program, vx.Graph([], [], 4), iterations=5)["turn"].tolist() == turns
+
+
 @pytest.mark.parametrize(
     ("declared", "message"),
     [
         ({"priority": "kye"}, "must name a field or a signal .* not 'kye'"),
         ({"priority": "pair", "pair": vx.VertexField(shape=2)}, "one number for each"),
         ({"visits_all": True}, "none has priority"),
+        ({"bucket_width": -1}, "bucket_width must be a finite number, 0 or more, not -1"),
+        ({"bucket_width": "wide"}, "bucket_width must be"),
     ],
 )
 def test_a_bad_priority_is_refused(declared, message):

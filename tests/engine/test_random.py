@@ -111,6 +111,24 @@ def helper():
     return random.random()
 
 
+def imports_a_module(self, v):
+    import numpy.random as draws
+
+    return draws.random()
+
+
+def imports_functions(self, v):
+    from random import Random, randrange
+
+    return Random(0).random() + sum(randrange(9) for _ in range(2))
+
+
+def imports_a_package(self, v):
+    import numpy.random
+
+    return numpy.random.default_rng().random()
+
+
 @pytest.mark.parametrize(
     ("draw", "name"),
     [
@@ -119,6 +137,9 @@ def helper():
         (lambda self, v: np.random.default_rng().random(), "np.random.default_rng"),
         (lambda self, v: self.generator.random(), "self.generator"),
         (lambda self, v: helper(), "random.random"),
+        (imports_a_module, "draws.random"),
+        (imports_functions, "randrange"),
+        (imports_a_package, "numpy.random.default_rng"),
         (lambda self, v: np.random.default_rng(self.number[v]).random(), None),
         (lambda self, v: self.random(v), None),
     ],

@@ -251,6 +251,15 @@ def test_an_unfinished_run_says_so_and_resumes(tmp_path, program):
             assert resumed.to_frame(of).equals(whole.to_frame(of))
 
 
+@pytest.mark.parametrize(
+    "program", [programs.StrongComponents, programs.CoreNumbers, programs.Betweenness]
+)
+def test_no_phase_runs_past_the_limit(program):
+    graph = two_cycles(6)
+    for limit in range(1, run(program(), graph).iterations):
+        assert vx.run(program(), graph, max_iter=limit).iterations == limit
+
+
 KITE = "from,to,cost\na,b,1\nb,c,2\nc,a,4\nc,d,1\n"
 
 

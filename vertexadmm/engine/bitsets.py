@@ -1,7 +1,11 @@
 """Sets of vertices, and the loops over them that need no user code.
 
-A set is a vector of 64-bit words in blocks of 64, followed by a summary word for each block. A word
-is empty if its bit in the summary is 0, so a loop skips 4,096 sleeping vertices at a time.
+A set is a vector of 64-bit words, in three levels. First come the members' bits, in blocks of 64
+words. Then comes a summary for each block, with a bit for each of its words. Last comes the index,
+with a bit for each block. A 0 bit means that the word or block is empty, and a 1 that it may not
+be. So a loop skips 262,144 sleeping vertices at a time.
+
+The index has room for a word a block, which lets a set's length tell where its levels start.
 """
 
 import numpy as np
@@ -16,7 +20,7 @@ BATCH_ROOM = BATCH + 64 + LOOKAHEAD
 
 
 def empty_set(size: int) -> Array:
-    return np.zeros(65 * (size // 4096 + 1), np.int64)
+    return np.zeros(66 * (size // 4096 + 1), np.int64)
 
 
 def set_of(mask: Array, size: int) -> Array:
@@ -36,7 +40,9 @@ def set_of_first(count: int, size: int) -> Array:
 
 def _summarised(vertices: Array) -> Array:
     words = word_count(vertices)
-    vertices[words:] = np.packbits(vertices[:words] != 0, bitorder="little").view(np.int64)
+    for start, stop in ((0, words), (words, index_start(vertices))):
+        packed = np.packbits(vertices[start:stop] != 0, bitorder="little")
+        vertices[stop:].view(np.uint8)[: len(packed)] = packed
     return vertices
 
 
@@ -49,7 +55,17 @@ def set_bits(words: Array) -> Array:
 
 
 def word_count(vertices: Array) -> int:
-    return len(vertices) // 65 * 64
+    return len(vertices) // 66 * 64
+
+
+def index_start(vertices: Array) -> int:
+    return len(vertices) // 66 * 65
+
+
+def next_block(vertices: Array, block: int) -> int:
+    """A block from `block` on, such that all those between are empty. It may be past the end."""
+    candidates = vertices[unsigned(index_start(vertices) + (block >> 6))] >> (block & 63)
+    return block + lowest_bit(candidates) if candidates else (block | 63) + 1
 
 
 def next_word(vertices: Array, word: int, stop: int) -> int:
@@ -63,7 +79,7 @@ def next_word(vertices: Array, word: int, stop: int) -> int:
                 break
             word += 1
         else:
-            word = (word | 63) + 1
+            word = 64 * next_block(vertices, (word >> 6) + 1)
     return word
 
 
@@ -93,9 +109,28 @@ def chunk_of(bounds: Indices, chunk: int, chunks: int) -> tuple[int, int]:
 
 
 def add_bits(vertices: Array, word: int, bits: int) -> None:
-    if bits:
-        vertices[unsigned(word)] |= bits
-        vertices[unsigned(word_count(vertices) + (word >> 6))] |= 1 << (word & 63)
+    if bits and add_within_block(vertices, word, bits):
+        vertices[unsigned(index_start(vertices) + (word >> 12))] |= 1 << (word >> 6 & 63)
+
+
+def add_within_block(vertices: Array, word: int, bits: int) -> bool:
+    """Leave the index, which blocks share, to the caller. Return whether the summary was 0."""
+    vertices[unsigned(word)] |= bits
+    place = unsigned(word_count(vertices) + (word >> 6))
+    summary = vertices[place]
+    vertices[place] = summary | 1 << (word & 63)
+    return not summary
+
+
+def move_index(source: Array, destination: Array) -> None:
+    start = index_start(source)
+    for place in range(start, start + index_words(source)):
+        destination[unsigned(place)] |= source[unsigned(place)]
+        source[unsigned(place)] = 0
+
+
+def index_words(vertices: Array) -> int:
+    return (word_count(vertices) + 4095) >> 12
 
 
 def bits_between(vertices: Array, word: int, start: int, stop: int) -> int:
@@ -113,14 +148,24 @@ def has_members(vertices: Words) -> int:
 
 
 def clear(vertices: Array) -> None:
-    words = word_count(vertices)
-    for block in range(words >> 6):
-        summary = vertices[unsigned(words + block)]
-        if summary:
-            vertices[unsigned(words + block)] = 0
+    words, index = word_count(vertices), index_start(vertices)
+    for group in range(index_words(vertices)):
+        blocks, vertices[unsigned(index + group)] = vertices[unsigned(index + group)], 0
+        while blocks:
+            block, blocks = 64 * group + lowest_bit(blocks), drop_lowest_bit(blocks)
+            summary, vertices[unsigned(words + block)] = vertices[unsigned(words + block)], 0
             while summary:
                 vertices[unsigned(64 * block + lowest_bit(summary))] = 0
                 summary = drop_lowest_bit(summary)
+
+
+def remove_bits(vertices: Array, word: int, bits: int) -> None:
+    """Keep the upper levels exact, for a set that lasts many supersteps without a `clear`."""
+    kept, place = vertices[unsigned(word)] & ~bits, unsigned(word_count(vertices) + (word >> 6))
+    summary = vertices[place] & ~((kept == 0) << (word & 63))
+    vertices[unsigned(word)], vertices[place] = kept, summary
+    if not summary:
+        vertices[unsigned(index_start(vertices) + (word >> 12))] &= ~(1 << (word >> 6 & 63))
 
 
 def add_all(source: Words, destination: Words) -> int:

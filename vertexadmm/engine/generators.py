@@ -3,6 +3,7 @@
 import dis
 import functools
 import inspect
+import itertools
 import logging
 import sys
 from collections.abc import Iterable, Iterator
@@ -44,6 +45,7 @@ def _uses(
             continue
         seen.add(function)
         cells = dict(zip(function.__code__.co_freevars, closure_of(function), strict=True))
+        cells |= {name: _loaded(path) for name, path in _imports(function.__code__).items()}
         for names, line, has_no_arguments in _dotted_names(function.__code__):
             is_own = names[0] == "self"
             value = program if is_own else cells.get(names[0], function.__globals__.get(names[0]))
@@ -55,6 +57,14 @@ def _uses(
                 if isinstance(value, FunctionType) and not is_library(value):
                     waiting.append(value)
                 value = _member(value, name, is_own)
+
+
+def _loaded(path: list[str]) -> Any:
+    """What an import statement gives, if its package is loaded already."""
+    value = sys.modules.get(path[0])
+    for name in path[1:]:
+        value = _member(value, name, is_own=False)
+    return value
 
 
 def _member(holder: Any, name: str, is_own: bool) -> Any:
@@ -83,6 +93,23 @@ def _is_maker(value: Any) -> bool:
 
 
 @functools.lru_cache(1024)
+def _imports(code: CodeType) -> dict[str, list[str]]:
+    """The names that import statements within a function bind, with the dotted path of each."""
+    found: dict[str, list[str]] = {}
+    module, path, is_from = list[str](), list[str](), False
+    for before, instruction in itertools.pairwise(dis.get_instructions(code)):
+        operation, name = instruction.opname, instruction.argval
+        if operation == "IMPORT_NAME":
+            module, is_from = name.split("."), before.argval is not None
+            path = module[:1]
+        elif operation == "IMPORT_FROM":
+            path = [*module, name] if is_from else module
+        elif path and operation.startswith("STORE_"):
+            found[name[0] if isinstance(name, tuple) else name], path = path, []
+    return found
+
+
+@functools.lru_cache(1024)
 def _dotted_names(code: CodeType) -> list[tuple[list[str], int, bool]]:
     """Each name with the attributes that follow, its line, and whether `()` or `(None)` is next."""
     found: list[tuple[list[str], int, bool]] = []
@@ -91,7 +118,7 @@ def _dotted_names(code: CodeType) -> list[tuple[list[str], int, bool]]:
         operation, name = instruction.opname, instruction.argval
         name = name[-1] if "LOAD_FAST" in operation and isinstance(name, tuple) else name
         if operation in ("LOAD_GLOBAL", "LOAD_DEREF") or (
-            "LOAD_FAST" in operation and name == "self"
+            "LOAD_FAST" in operation and (name == "self" or name in _imports(code))
         ):
             found.append(([name], getattr(instruction.positions, "lineno", 0), False))
             is_open, nones = True, 0

@@ -39,7 +39,8 @@ EXPIRED_SLOT = 8
 HEAP_SLOT = 9
 MARKS_SLOT, MARKS_LIMIT_SLOT = 10, 11  # see `kernels.marks`
 CLOCK_SLOT = 12  # the address of the words that `CLOCK` names
-_FIRST_FREE_SLOT = 13
+AWAKE_INDEX_SLOT = 13  # and the next: the third level of the awake sets
+_FIRST_FREE_SLOT = 15
 # Two more banks of slots follow, with other addresses for the same fields: where gather reads
 # those of `other` and `edge`, and where scatter sends to. Each is often the field itself.
 GATHER_BANK, OUTBOX_BANK, BANKS = 1, 2, 3

@@ -12,6 +12,7 @@ _log = logging.getLogger("vertexadmm")
 _METHODS = ("init", "gather", "apply", "scatter", "batch", "between", "combine")
 _SETTINGS = (
     "priority",
+    "bucket_width",
     "until_asleep",
     "scatters_if_true",
     "sorts_list",

@@ -1,7 +1,9 @@
 """A program's steps, checked and in one form."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from numbers import Real
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -29,6 +31,8 @@ class Priority(NamedTuple):
     sign: int
     #: The declared field. It differs from `key` if the keys are `offers`.
     field: str
+    #: The step's `bucket_width`, or None if the engine adapts it.
+    width: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +174,11 @@ def _with_priority(step: Step) -> Step:
         raise ProgramError(
             f"{owner.__name__}: with visits_all every vertex runs, so none has priority"
         )
+    width = getattr(owner, "bucket_width", None)
+    if width is not None and not (isinstance(width, Real) and 0 <= float(width) < math.inf):
+        cause = f"bucket_width must be a finite number, 0 or more, not {width!r}"
+        raise ProgramError(f"{owner.__name__}: {cause}")
+    width = None if width is None else float(width)
     is_relaxing = (
         step.phases.keys() == {"gather", "apply"}
         and step.combine == ("min" if sign > 0 else "max")
@@ -178,10 +187,10 @@ def _with_priority(step: Step) -> Step:
         and step.scatters == step.gathers[::-1]
     )
     if not is_relaxing:
-        return replace(step, priority=Priority(name, sign, name))
+        return replace(step, priority=Priority(name, sign, name, width))
     return replace(
         step,
-        priority=Priority(offers.SIGNAL, sign, name),
+        priority=Priority(offers.SIGNAL, sign, name, width),
         phases={**step.phases, "scatter": offers.METHOD},
         methods={**step.methods, offers.METHOD: offers.scatter_for(name, sign)},
     )

@@ -24,7 +24,15 @@ from ...native import simd
 from ...native.intrinsics import array_view, emit_prefetch, typed_intrinsic
 from ...native.semantics.integers import Checked
 from ..kernels.boxes import replace_content
-from ..layout import AWAKE_BLOCKS_SLOT, AWAKE_SLOT, CLOCK_SLOT, HEAP_SLOT, Layout, Place
+from ..layout import (
+    AWAKE_BLOCKS_SLOT,
+    AWAKE_INDEX_SLOT,
+    AWAKE_SLOT,
+    CLOCK_SLOT,
+    HEAP_SLOT,
+    Layout,
+    Place,
+)
 from .boxed_values import call_helper, read_box, write_box
 from .plan import PlainColumn, PlainType
 
@@ -190,18 +198,28 @@ class Emitter:
         return call_helper(self.context, self.builder, function, words)
 
     def wake(self, side: int, vertex: Any, when: Any, exactly: bool) -> None:
-        """Unless `exactly`, the block's whole summary is set, which is a store without a load."""
+        """As `bitsets.add_bits`. Unless `exactly`, the block's whole summary is set, once."""
         builder = self.builder
         words = Column(types.int64, AWAKE_SLOT + side, 8)
         index = builder.lshr(vertex, WORD(6))
         bit = builder.shl(builder.zext(when, WORD), builder.and_(vertex, WORD(63)))
         self.write(words, index, builder.or_(self.read(words, index), bit))
         blocks = Column(types.int64, AWAKE_BLOCKS_SLOT + side, 8)
-        block, summary = builder.lshr(vertex, WORD(12)), WORD(-1)
+        block = builder.lshr(vertex, WORD(12))
+        summary = self.read(blocks, block)
         if exactly:
             bit = builder.shl(builder.zext(when, WORD), builder.and_(index, WORD(63)))
-            summary = builder.or_(self.read(blocks, block), bit)
-        self.write(blocks, block, summary)
+            self.write(blocks, block, builder.or_(summary, bit))
+            is_first = builder.icmp_unsigned("<", summary, builder.zext(when, WORD))
+        else:
+            is_first = builder.icmp_unsigned("!=", summary, WORD(-1))
+        with builder.if_then(is_first, likely=False):
+            if not exactly:
+                self.write(blocks, block, WORD(-1))
+            groups = Column(types.int64, AWAKE_INDEX_SLOT + side, 8)
+            group = builder.lshr(block, WORD(6))
+            bit = builder.shl(WORD(1), builder.and_(block, WORD(63)))
+            self.write(groups, group, builder.or_(self.read(groups, group), bit))
 
     def combine(self, how: str | None, value_type: Any, a: Any, b: Any) -> Any:
         builder = self.builder

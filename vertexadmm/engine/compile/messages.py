@@ -8,7 +8,7 @@ from typing import Any
 
 from ...native.kinds import Indices, Words
 from ...native.primitives import count_bits, drop_lowest_bit, lowest_bit, peek, poke, unsigned
-from ..bitsets import add_bits, bits_between, next_word, word_count
+from ..bitsets import add_bits, add_within_block, bits_between, move_index, next_word, word_count
 
 MESSAGE_BYTES = 0
 open_frame: Any = None
@@ -87,12 +87,14 @@ def merge_outboxes(
     first, stop = (words >> 6) * chunk // chunks, (words >> 6) * (chunk + 1) // chunks
     for lane in range(lanes):
         frame, own = open_frame(tables[lane * width :], 0), lane * len(awake)
+        if not chunk:
+            move_index(woken[own : own + len(awake)], awake)
         for block in range(first, stop):
             summary, woken[unsigned(own + words + block)] = woken[unsigned(own + words + block)], 0
             while summary:
                 word, summary = 64 * block + lowest_bit(summary), drop_lowest_bit(summary)
                 bits, woken[unsigned(own + word)] = woken[unsigned(own + word)], 0
-                add_bits(awake, word, bits)
+                add_within_block(awake, word, bits)
                 while bits:
                     deliver(frame, word * 64 + lowest_bit(bits))
                     bits = drop_lowest_bit(bits)

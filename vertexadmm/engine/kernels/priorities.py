@@ -6,7 +6,8 @@ with an infinite key wait in a set of their own, and run when nothing else is le
 
 A bucket that is too wide keeps waking its own vertices, and one that is too narrow does not repay
 the search. So the width follows the ratio of a bucket's updates to those of its first superstep.
-Every choice uses totals over all workers, so it does not depend on the partition.
+Every choice uses totals over all workers, so it does not depend on the partition. A step may fix
+the width instead, and its buckets then always run until they are empty.
 
 A superstep calls `admit`, `survey`, `open_bucket` and `account`. Each leaves figures in `own`, and
 the next reads those of all workers in `shared`, one row of `len(own)` numbers each.
@@ -16,12 +17,11 @@ import math
 
 from ...native.kinds import Floats, Numbers, Words
 from ...native.primitives import count_bits, drop_lowest_bit, lowest_bit, unsigned
-from ..bitsets import add_all, add_bits, clear, next_word, word_count
+from ..bitsets import add_all, add_bits, clear, next_word, remove_bits, word_count
 from ..layout import UPDATES_SLOT
 
 # The numbers of a bucket, which checkpoints hold.
 _LIMIT, _WIDTH, _FIRST_UPDATES, _UPDATES, _WAITING = range(5)
-NO_BUCKET = (-math.inf, 0.0, 0.0, 0.0, 0.0)
 # The figures of a worker.
 ADMITTED, _LOWEST, _HIGHEST, _SURVEYED, _OPENED = range(5)
 
@@ -31,6 +31,10 @@ _FEW = 64
 # A search of the waiting vertices costs as much as updating this share of them.
 _SEARCH_SHARE = 1 / 32
 _FIRST_BUCKETS = 16
+
+
+def first_bucket(width: float) -> tuple[float, ...]:
+    return -math.inf, width, 0.0, 0.0, 0.0
 
 
 def admit(
@@ -56,10 +60,11 @@ def admit(
             key = 1.0 * sign * keys[unsigned((word * 64 + bit) * stride)]
             later |= (key > limit) << bit
             infinite |= (key == math.inf) << bit
-        waiting[unsigned(word)] &= ~woken
-        last[unsigned(word)] &= ~woken
         add_bits(running, word, woken & ~later & ~infinite)
         add_bits(waiting, word, later & ~infinite)
+        remove_bits(waiting, word, woken & (~later | infinite))
+        if last[unsigned(word)]:
+            remove_bits(last, word, woken)
         add_bits(last, word, infinite)
         count += count_bits(woken & ~later & ~infinite)
         word = next_word(awake, word + 1, words)
@@ -74,18 +79,15 @@ def survey(
     if _total(shared, ADMITTED, len(own)):
         return
     count, lowest, highest, words = 0, math.inf, -math.inf, word_count(waiting)
-    for block in range(words >> 6):
-        summary = waiting[unsigned(words + block)]
-        while summary:
-            word, summary = 64 * block + lowest_bit(summary), drop_lowest_bit(summary)
-            bits = waiting[unsigned(word)]
-            count += count_bits(bits)
-            if not bits:
-                waiting[unsigned(words + block)] ^= 1 << (word & 63)
-            while bits:
-                key = 1.0 * sign * keys[unsigned((word * 64 + lowest_bit(bits)) * stride)]
-                lowest, highest = key if key < lowest else lowest, key if key > highest else highest
-                bits = drop_lowest_bit(bits)
+    word = next_word(waiting, 0, words)
+    while word < words:
+        bits = waiting[unsigned(word)]
+        count += count_bits(bits)
+        while bits:
+            key = 1.0 * sign * keys[unsigned((word * 64 + lowest_bit(bits)) * stride)]
+            lowest, highest = key if key < lowest else lowest, key if key > highest else highest
+            bits = drop_lowest_bit(bits)
+        word = next_word(waiting, word + 1, words)
     own[_LOWEST], own[_HIGHEST], own[_SURVEYED] = lowest, highest, count
 
 
@@ -96,6 +98,7 @@ def open_bucket(
     keys: Numbers,
     stride: int,
     sign: int,
+    is_fixed: int,
     bucket: Floats,
     own: Floats,
     shared: Floats,
@@ -107,7 +110,7 @@ def open_bucket(
         own[_OPENED], bucket[_LIMIT] = add_all(last, running), -math.inf
         clear(last)
         return
-    limit = bucket[_LIMIT] = _next_limit(bucket, shared, len(own))
+    limit = bucket[_LIMIT] = _next_limit(is_fixed, bucket, shared, len(own))
     count, words = 0, word_count(waiting)
     word = next_word(waiting, 0, words)
     while word < words:
@@ -115,14 +118,14 @@ def open_bucket(
         while bits:
             bit, bits = lowest_bit(bits), drop_lowest_bit(bits)
             due |= (1.0 * sign * keys[unsigned((word * 64 + bit) * stride)] <= limit) << bit
-        waiting[unsigned(word)] ^= due
+        remove_bits(waiting, word, due)
         add_bits(running, word, due)
         count += count_bits(due)
         word = next_word(waiting, word + 1, words)
     own[_OPENED] = count
 
 
-def account(bucket: Floats, own: Floats, shared: Floats, numbers: Floats) -> None:
+def account(is_fixed: int, bucket: Floats, own: Floats, shared: Floats, numbers: Floats) -> None:
     """Count the superstep's updates, and close a bucket that has had too many."""
     admitted = _total(shared, ADMITTED, len(own))
     if admitted:
@@ -132,23 +135,25 @@ def account(bucket: Floats, own: Floats, shared: Floats, numbers: Floats) -> Non
         numbers[UPDATES_SLOT] = own[_OPENED]
         bucket[_FIRST_UPDATES] = bucket[_UPDATES] = _total(shared, _OPENED, len(own))
         bucket[_WAITING] = _total(shared, _SURVEYED, len(own))
-    if _excess(bucket) > _CLOSE_ABOVE:
+    if not is_fixed and _excess(bucket) > _CLOSE_ABOVE:
         bucket[_LIMIT] = -math.inf
 
 
 def wake_waiting(awake: Words, waiting: Words, last: Words) -> None:
-    """For a program of several steps, whose others know nothing of these two sets."""
+    """For the sake of a program's other steps, which know nothing of these two sets."""
     add_all(waiting, awake)
     add_all(last, awake)
     clear(waiting)
     clear(last)
 
 
-def _next_limit(bucket: Floats, shared: Floats, row: int) -> float:
+def _next_limit(is_fixed: int, bucket: Floats, shared: Floats, row: int) -> float:
     lowest, highest, width = math.inf, -math.inf, bucket[_WIDTH]
     for worker in range(len(shared) // row):
         low, high = shared[worker * row + _LOWEST], shared[worker * row + _HIGHEST]
         lowest, highest = low if low < lowest else lowest, high if high > highest else highest
+    if is_fixed:
+        return float(lowest + width)
     if not 0 < width < math.inf:
         width = (highest - lowest) / _FIRST_BUCKETS
     elif _excess(bucket) > _NARROW_ABOVE:

@@ -182,7 +182,8 @@ class Scope:
 
 
 def add(vertices: Any, index: int) -> None:
-    bitsets.add_bits(vertices, index >> 6, np.int64(1) << (index & 63))  # type: ignore[arg-type]
+    number: Any = np.int64(index)  # Python's own 1 << 63 does not fit in a word
+    bitsets.add_bits(vertices, number >> 6, 1 << (number & 63))
 
 
 class _Field:

@@ -24,9 +24,10 @@ def priority_stages(
     shared = own if workers == 1 else np.zeros(workers * len(own))
     admit = bind(priorities.admit, awake, running, waiting, last, *keys, bucket, own)
     survey = bind(priorities.survey, waiting, *keys, own, shared)
-    open_bucket = bind(priorities.open_bucket, running, waiting, last, *keys, bucket, own, shared)
-    closing: list[Stage] = [bind(priorities.account, bucket, own, shared, state.floats)]
-    if state.layout.has_several_steps and not step.until_asleep:
+    figures = (int(priority.width is not None), bucket, own, shared)
+    open_bucket = bind(priorities.open_bucket, running, waiting, last, *keys, *figures)
+    closing: list[Stage] = [bind(priorities.account, *figures, state.floats)]
+    if not step.until_asleep and _others_interfere(step, priority, state):
         closing.append(bind(priorities.wake_waiting, awake, waiting, last))
     state.waiting[side] += [waiting, last]
     if workers == 1:
@@ -40,3 +41,16 @@ def priority_stages(
                 break
 
     return [choose, *closing]
+
+
+def _others_interfere(step: Step, priority: Priority, state: State) -> bool:
+    """Whether another step may run the vertices that are waiting, or change their keys."""
+    layout = state.layout
+    for other, plan in zip(layout.steps, state.plan.steps, strict=True):
+        if other is step or other.side != step.side or other in layout.initial:
+            continue
+        if plan is None or not other.visits_all or priority.key in plan.apply_writes:
+            return True
+        if layout.places[priority.key].is_signal and priority.key in other.mentioned("apply"):
+            return True  # to read a signal empties it
+    return False

@@ -13,6 +13,7 @@ from ..compile.plan import Plan
 from ..kernels import boxes, logs
 from ..layout import (
     AWAKE_BLOCKS_SLOT,
+    AWAKE_INDEX_SLOT,
     AWAKE_SLOT,
     BANKS,
     CLOCK,
@@ -92,6 +93,7 @@ class State:
             starts = np.array([awake.ctypes.data for awake in (own, *self.lanes.woken[space])])
             tables[:, AWAKE_SLOT + space] = starts
             tables[:, AWAKE_BLOCKS_SLOT + space] = starts + 8 * bitsets.word_count(own)
+            tables[:, AWAKE_INDEX_SLOT + space] = starts + 8 * bitsets.index_start(own)
         return tables
 
     def close(self) -> None:

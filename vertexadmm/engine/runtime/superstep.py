@@ -11,7 +11,7 @@ from ...fields import COMBINERS, identity
 from ...native.chain import Stage, call_each, chained
 from ...program import Program, Run
 from ..kernels import supersteps
-from ..kernels.priorities import NO_BUCKET
+from ..kernels.priorities import first_bucket
 from ..layout import EXPIRED_SLOT, ITERATION, UPDATES_SLOT
 from ..steps import Step
 from .flooding import flood_stages
@@ -48,7 +48,7 @@ class Superstep:
         arguments = (chosen, self.running, int(step.visits_all), state.floats)
         self._begin: list[Stage] = [state.plan.bind(supersteps.begin, *arguments)]
         #: For a step with a priority, the state of its current bucket.
-        self.bucket = np.array(NO_BUCKET)
+        self.bucket = np.array(first_bucket((step.priority and step.priority.width) or 0.0))
         if step.priority:
             self._begin = priority_stages(step, step.priority, self.bucket, state, transport)
         self._numbers: Array = state.floats[None]

@@ -301,7 +301,8 @@ class Worker:
             return self._steps[run._next]
         if turn == 0 and not self._any_awake():
             return "converged"
-        return run.limit if turn == 0 and run.limit else self._layout.cycle[turn]
+        ends_iteration = turn == 0 or run.step in self._repeats
+        return run.limit if ends_iteration and run.limit else self._layout.cycle[turn]
 
     def _any_awake(self) -> bool:
         return any(self._job.sizes) if self._visits_all else self._any_due(self._awake_tests)
