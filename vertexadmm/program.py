@@ -121,6 +121,10 @@ class Program:
     scatter: Callable[..., Any]
     #: In place of those four: `batch(self, shard)` runs a whole shard, given as a `Batch`.
     batch: Callable[..., Any]
+    #: With batch steps: `divide_among(self, shards)` gives each worker attributes of its own.
+    divide_among: Callable[..., Any]
+    #: `answer_workers(self, values)` runs in the caller, when the workers call `ask_caller`.
+    answer_workers: Callable[..., Any]
 
     # What the graph tells every program that does not use these names for something else.
     weight: Any

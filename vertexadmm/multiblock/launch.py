@@ -15,6 +15,7 @@ from .iteration.shard_side import SIDES
 from .model.options import Options
 from .program import TwoBlockADMM
 from .reformulation.two_block import FACTORED, PROX, QP, TwoBlock
+from .termination.certifier import Certifier
 
 # A gradient step on an oracle is averaged only up to this relaxation.
 _FORWARD_RELAXATION = 1.5
@@ -33,7 +34,9 @@ def graph_of(model: TwoBlock) -> Graph:
     return Graph(numbers[left], numbers[right], (int((~is_right).sum()), int(is_right.sum())))
 
 
-def program_for(model: TwoBlock, options: Options, duals: Array, proves: bool) -> TwoBlockADMM:
+def program_for(
+    model: TwoBlock, options: Options, duals: Array, certifier: Certifier
+) -> TwoBlockADMM:
     """`duals` are the first multipliers of the weighted rows."""
     method = _method(model, options)
     items = memory_items(method.depth) if method.depth else 0
@@ -63,7 +66,7 @@ def program_for(model: TwoBlock, options: Options, duals: Array, proves: bool) -
         values |= {f"{side}_{name}": value for name, value in own.items()}
     shortest = 1 if _is_heavy(model) else 10
     gaps = (options.check_every,) * 2 if options.check_every else (shortest, 0)
-    return TwoBlockADMM(model, options, method, gaps, proves, **values)
+    return TwoBlockADMM(model, options, method, gaps, certifier, **values)
 
 
 def count_subproblems(model: TwoBlock) -> dict[str, int]:

@@ -17,28 +17,34 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.placement.shard import ShardNumbers
 from ..engine.runtime.batch import Batch
 from ..fields import EdgeField, RaggedField, VertexField
 from ..program import Program, Run
+from .division import divide
 from .iteration import adaptive
 from .iteration.acceleration import Acceleration, Method
 from .iteration.iterate import Iterate
 from .model.options import Options
 from .reformulation.two_block import TwoBlock
-from .termination.stopping import HISTORY, StoppingTest
+from .termination.certifier import Certifier, Question
+from .termination.stopping import ANSWER_FIELDS, HISTORY, StoppingTest
 
 _REPORTED = ("objective", "primal_residual", "dual_residual", "max_violation", "rho")
 
 
 class _Fields(Program):
-    """`image` is Ax or Bz. `anchor` is the state at the last restart, and `memory` Anderson's."""
+    """`image` is Ax or Bz. `anchor` is the state at the last restart, and `memory` Anderson's.
+
+    The fields that end in `audited` have the answer at the last audit.
+    """
 
     visits_all = True
 
     link = EdgeField(int)
     state, anchor, dual = EdgeField(), EdgeField(), EdgeField()
     left_image, right_image = EdgeField(), EdgeField()
-    image_then, dual_then = EdgeField(), EdgeField()
+    image_then, dual_then, dual_audited = EdgeField(), EdgeField(), EdgeField()
     memory_size = EdgeField(np.int32)
     left_held_image_size = EdgeField(np.int8)
     right_held_image_size = EdgeField(np.int8)
@@ -57,6 +63,8 @@ class _Fields(Program):
     left_memory_size = VertexField(int, side="left")
     right_memory_size = VertexField(int, side="right")
     left_memory, right_memory = RaggedField(left_memory_size), RaggedField(right_memory_size)
+    left_x_audited, right_x_audited = RaggedField(left_size), RaggedField(right_size)
+    left_duals_audited, right_duals_audited = RaggedField(left_rows), RaggedField(right_rows)
     left_curvature, right_curvature = VertexField(side="left"), VertexField(side="right")
 
 
@@ -80,7 +88,7 @@ class _Right(_Fields):
 
 class TwoBlockADMM(_Fields):
     steps = (_Left, _Right)
-    outputs = ("left_x", "right_x", "left_duals", "right_duals", "dual")
+    outputs = ANSWER_FIELDS
 
     def __init__(
         self,
@@ -88,12 +96,12 @@ class TwoBlockADMM(_Fields):
         options: Options,
         method: Method,
         gaps: tuple[int, int],
-        proves: bool,
+        certifier: Certifier,
         **values: Any,
     ) -> None:
         super().__init__(**values)
         self._model, self._options, self._method, self._gaps = model, options, method, gaps
-        self._proves = proves
+        self._certifier, self._proves = certifier, certifier.proves
         self._local: tuple[Iterate, Acceleration, StoppingTest] | None = None
         self.rho, self.iteration, self.reported = options.rho, 0, 0
         self.acceleration: dict[str, Any] = {}
@@ -103,6 +111,14 @@ class TwoBlockADMM(_Fields):
             "peaks": (0.0, 0.0),
             "due": 1,
         }
+
+    def divide_among(self, shards: list[ShardNumbers]) -> list[dict[str, Any]]:
+        """The model and the certifier stay in the caller."""
+        parts = divide(self._model, self._certifier, shards)
+        return [{"_parts": own, "_model": None, "_certifier": None} for own in parts]
+
+    def answer_workers(self, questions: list[Question]) -> Any:
+        return self._certifier.answer(questions)
 
     def run_side(self, shard: Batch, index: int) -> None:
         iterate, acceleration, stopping_test = self._local or self._set_up(shard)
@@ -137,16 +153,17 @@ class TwoBlockADMM(_Fields):
                 run.publish(record)
             self.reported = len(history)
         if self.termination["status"] or run.limit:
-            run.notes = self.termination | {"rho": self.rho, "answer": None}
+            run.notes = self.termination | {"rho": self.rho}
             if self.termination["status"]:
                 run.stop(self.termination["status"])
 
     def _set_up(self, shard: Batch) -> tuple[Iterate, Acceleration, StoppingTest]:
         np.seterr(all="ignore")  # the audit reports what overflows; `solve` undoes this
-        iterate = Iterate(self._model, shard, self.rho)
+        part, stated = vars(self).pop("_parts")  # so that what set-up alone needs is freed
+        iterate = Iterate(part, shard, self.rho)
         acceleration = Acceleration(self._method, iterate, self.acceleration)
         stopping_test = StoppingTest(
-            self._model, iterate, self._options.tol, self._gaps, self.termination, self._proves
+            stated, iterate, self._options.tol, self._gaps, self.termination, self._proves
         )
         self._local = iterate, acceleration, stopping_test
         return self._local

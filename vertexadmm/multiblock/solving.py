@@ -22,8 +22,9 @@ from .reformulation.scaling import find_units
 from .reformulation.two_block import TwoBlock
 from .solution import Solution
 from .termination.audit import Audit
+from .termination.certifier import Certifier
 from .termination.diagnosis import UNPROVED, Diagnosis, diagnose
-from .termination.stopping import HISTORY, answer_places
+from .termination.stopping import ANSWER_FIELDS, HISTORY, answer_places
 
 Callback = Callable[[Mapping[str, float]], None]
 
@@ -106,19 +107,23 @@ def _solve(
         model = TwoBlock(flat, _within(options, settings.get("time_limit")))
         audit = Audit(flat, model.units)
         duals = np.zeros(len(model.rhs)) if y is None else _first_duals(model, audit, y)
-        program = program_for(model, options, duals, prove)
+        local_rows = model.local_rows[model.local_owner < flat.blocks]
+        certifier = Certifier(audit, options.tol, local_rows, prove)
+        program = program_for(model, options, duals, certifier)
     graph = graph_of(model)
     prepared = time.perf_counter() - Spent.seconds - started
     with np.errstate(all="ignore"):
         result = run(program, graph, **settings)
 
     notes = result.notes
-    x, y = (
-        np.split(notes["proven"].copy(), [flat.size])
-        if "proven" in notes
-        else _answer(model, result)
-    )
     with np.errstate(all="ignore"):
+        x, y = certifier.proven or _answer(model, result)
+        if result.status == "converged" and prove and not certifier.proven:
+            # The run had ended when its checkpoint was saved, and that does not hold the proof.
+            if not certifier.optimum(x, y, result.iterations, notes["peaks"]):
+                result = dataclasses.replace(result, status="iteration_limit")
+                notes["proposed_at"] = result.iterations
+            x, y = certifier.proven or (x, y)
         found = audit(x, y, notes["peaks"])
     if result.status == "converged" and not audit.has_objective:
         y[:] = 0.0
@@ -172,9 +177,8 @@ def _answer(model: TwoBlock, result: Result) -> tuple[Array, Array]:
     chosen, places, factors = answer_places(
         model, coordinates, local_rows, np.arange(len(model.rhs))
     )
-    names = ("left_x", "right_x", "left_duals", "right_duals", "dual")
     answer = np.zeros(model.flat.size + len(model.flat.lower))
-    answer[places] = np.concatenate([result[name] for name in names])[chosen] * factors
+    answer[places] = np.concatenate([result[name] for name in ANSWER_FIELDS])[chosen] * factors
     return answer[: model.flat.size], answer[model.flat.size :]
 
 

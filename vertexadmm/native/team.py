@@ -26,6 +26,7 @@ from .primitives import (
     raise_again,
     read_pipe,
     try_call,
+    unsigned,
     write_pipe,
     yield_core,
 )
@@ -95,6 +96,12 @@ def run_chunks(team: Words, lanes: int, chunks: int, in_order: int) -> bool:
     if team[_FAILED] != _NO_FAILURE:
         raise_again(peek(team[_LANES] + 8 * (team[_FAILED] & ((1 << _LANE_BITS) - 1))))
     return True
+
+
+def chunk_of(chunk: int, chunks: int, count: int) -> range:
+    """In a kernel: this chunk's share of `range(count)`."""
+    # Unsigned indices need no test for wrapping round, which would keep a loop from vectorising.
+    return range(unsigned(count * chunk // chunks), unsigned(count * (chunk + 1) // chunks))
 
 
 def serve(team: Words, lane: int, pipe: int) -> None:

@@ -22,7 +22,7 @@ from . import failures, pickling
 from .shared_state import SharedMemoryTransport, SharedState
 
 
-def main(lifeline: int, reports: int, shared_file: int, stop_pipe: int) -> NoReturn:
+def main(lifeline: int, reports: int, shared_file: int, stop_pipe: int, answers: int) -> NoReturn:
     host()  # loads LLVM, and then the engine, while the caller is still reading its input
     importlib.import_module("vertexadmm.engine.runtime.worker")
     context = multiprocess.get_context("fork")
@@ -49,7 +49,7 @@ def main(lifeline: int, reports: int, shared_file: int, stop_pipe: int) -> NoRet
         shared = SharedState(
             context, len(inputs), SharedMemoryTransport.bytes_needed(mail) if mail else 0, reports
         )
-        inherited = (shared, mail, lifeline, stop_pipe, shared_file)
+        inherited = (shared, mail, lifeline, stop_pipe, shared_file, answers)
         workers = [
             context.Process(target=_work, args=(task, pickled_input, rank, *inherited))
             for rank, pickled_input in enumerate(inputs)
@@ -88,7 +88,18 @@ def _work(
     lifeline: int,
     stop_pipe: int,
     shared_file: int,
+    answers: int,
 ) -> NoReturn:
+    def post(value: object) -> pickling.SharedPickle:
+        return pickling.write_shared(shared_file, value, shared.reserve)
+
+    def ask(posted: list[pickling.SharedPickle]) -> Any:
+        shared.report("question", posted)
+        with open(answers, "rb", closefd=False) as stream:
+            answer = pickle.load(stream)
+        os.ftruncate(shared_file, 0)  # the other workers are waiting, so nothing in it is needed
+        return answer
+
     shared.rank = rank
     threading.Thread(target=_watch, args=(lifeline, stop_pipe), daemon=True).start()
     signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
@@ -100,9 +111,9 @@ def _work(
         shared.barrier()
         transport = SharedMemoryTransport(shared, mail) if mail else Alone()
         cores = max(usable_threads() // shared.size, 1)
-        result = task(given, WorkerContext(transport, shared.tell, cores))
+        result = task(given, WorkerContext(transport, shared.tell, cores, post, ask))
         sys.stdout.flush()
-        shared.report("result", pickling.write_shared(shared_file, result, shared.reserve))
+        shared.report("result", post(result))
     except (Exception, SystemExit) as error:
         shared.report(*failures.describe(error))
     os._exit(0)

@@ -45,7 +45,7 @@ class Ranks:
         task: Callable[[Any, WorkerContext], object],
         inputs: list[Any],
         mail: MailboxSizes,
-        hear: Callable[[Any], None],
+        hear: Callable[[Any], Any],
         heeds_stop: bool,
     ) -> list[Any]:
         """As `WorkerPool.run`, on as many ranks as there are inputs. It empties `inputs`."""
@@ -91,7 +91,7 @@ class Ranks:
         return True
 
     def _work(
-        self, load: Callable[[], Any], given: Any, mail: MailboxSizes, tell: Callable[[Any], None]
+        self, load: Callable[[], Any], given: Any, mail: MailboxSizes, tell: Callable[[Any], Any]
     ) -> tuple[str, Any]:
         transport = MpiTransport(self._communicator(len(mail.sizes)), mail)
         try:

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 import msgpack
 
 from .. import signals
-from ..engine.runtime.transport import MailboxSizes, WorkerContext
+from ..engine.runtime.transport import QUESTION, MailboxSizes, WorkerContext
 from ..native.by_value import pickle_by_value
 from ..resources import BLAS_THREAD_VARIABLES
 from ..signals import STOP_SIGNALS
@@ -23,8 +23,8 @@ from .failures import WorkerDied
 from .pickling import SharedPickle
 
 _BOOT = (
-    "import sys; sys.path[:] = sys.argv[5:]; "
-    "from vertexadmm.processes.launcher import main; main(*map(int, sys.argv[1:5]))"
+    "import sys; sys.path[:] = sys.argv[6:]; "
+    "from vertexadmm.processes.launcher import main; main(*map(int, sys.argv[1:6]))"
 )
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 3.0
@@ -44,7 +44,8 @@ class WorkerPool:
             lifeline, self._lifeline = _pipe(theirs, ours)
             self._reports, reports = _pipe(ours, theirs)
             stop_pipe, self._stop_pipe = _pipe(theirs, ours)
-            descriptors = (lifeline, reports, self._shared_file, stop_pipe)
+            answers, self._answers = _pipe(theirs, ours)
+            descriptors = (lifeline, reports, self._shared_file, stop_pipe, answers)
             # The mask is inherited: Ctrl-C reaches the caller alone, which then ends the rest.
             mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
             theirs.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
@@ -95,6 +96,7 @@ class WorkerPool:
         os.close(self._reports)
         os.close(self._shared_file)
         os.close(self._stop_pipe)
+        os.close(self._answers)
 
     def store_input(self, value: object) -> SharedPickle:
         """Store one worker's input. Safe to call from several threads."""
@@ -105,7 +107,7 @@ class WorkerPool:
         task: Callable[[Any, WorkerContext], object],
         inputs: list[SharedPickle],
         mail: MailboxSizes | None = None,
-        hear: Callable[[Any], None] = lambda news: None,
+        hear: Callable[[Any], Any] = lambda news: None,
         heeds_stop: bool = False,
     ) -> list[Any]:
         """Call `task(input, context)` in a process for each input, and return the results."""
@@ -123,11 +125,13 @@ class WorkerPool:
         with contextlib.suppress(BrokenPipeError):
             os.write(self._stop_pipe, b"!")
 
-    def _collect(self, count: int, hear: Callable[[Any], None]) -> list[Any]:
+    def _collect(self, count: int, hear: Callable[[Any], Any]) -> list[Any]:
         results: dict[int, Any] = {}
         for kind, rank, content in self._listen():
             if kind == "news":
                 hear(pickle.loads(content))
+            elif kind == "question":
+                self._answer(content, hear)
             elif kind == "result":
                 results[rank] = pickling.read_shared(self._shared_file, content)
                 if len(results) == count:
@@ -137,6 +141,15 @@ class WorkerPool:
             else:
                 raise failures.revive(kind, rank, content)
         raise WorkerDied(f"the workers' launcher died ({_how(self._launcher.wait())})")
+
+    def _answer(self, posted: list[SharedPickle], hear: Callable[[Any], Any]) -> None:
+        values = [pickling.read_shared(self._shared_file, places) for places in posted]
+        answer = pickle.dumps(hear((QUESTION, values)))
+        with (
+            contextlib.suppress(BrokenPipeError),  # a worker's death is reported next
+            open(self._answers, "wb", closefd=False) as stream,
+        ):
+            stream.write(answer)
 
     def _listen(self) -> Iterator[tuple[str, int, Any]]:
         messages = msgpack.Unpacker()

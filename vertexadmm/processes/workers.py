@@ -21,7 +21,7 @@ class Workers(Protocol):
         task: Callable[[Any, WorkerContext], object],
         inputs: list[Any],
         mail: MailboxSizes,
-        hear: Callable[[Any], None],
+        hear: Callable[[Any], Any],
         heeds_stop: bool,
     ) -> list[Any]:
         """Call `task` for each input. With `heeds_stop` it looks at `signals.Stop`."""
@@ -36,7 +36,7 @@ class ThisProcess:
         task: Callable[[Any, WorkerContext], object],
         inputs: list[Any],
         mail: MailboxSizes,
-        hear: Callable[[Any], None],
+        hear: Callable[[Any], Any],
         heeds_stop: bool,
     ) -> list[Any]:
         deferred = signals.deferred(signals.request_stop)

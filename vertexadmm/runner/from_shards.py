@@ -100,7 +100,7 @@ def run_shards(
 
         program = with_table_by_id(program, table)
     request = RunRequest(program, settings, sum(shards.sizes))
-    _check_fit(shards, request.layout, settings)
+    _check_fit(shards, program, request.layout, settings)
     stopwatch = Stopwatch("load", "partition", "compile", "solve", "write")
     with start_workers(shards.parts) as workers, request.checkpoints(shards.fingerprint) as series:
         job = request.job(
@@ -113,9 +113,9 @@ def run_shards(
             with_variable_exchange=True,
         )
         work = _ShardWork(shards, request.program._first_values, request.sources, finish, derive)
-        folder = shards.folder.absolute()
+        folder, answer = shards.folder.absolute(), getattr(request.program, "answer_workers", None)
         results = run_with_recovery(
-            workers, Task(job, work), lambda part: folder, series, stopwatch, settings
+            workers, Task(job, work), lambda part: folder, series, stopwatch, settings, answer
         )
         seconds = stopwatch.read()
     loading, writing = seconds.pop("load"), seconds.pop("write")
@@ -124,10 +124,12 @@ def run_shards(
     return Finished(result, [part.fields["finished"] for part in results], loading, writing)
 
 
-def _check_fit(shards: ShardSet, layout: Layout, settings: Settings) -> None:
+def _check_fit(shards: ShardSet, program: Program, layout: Layout, settings: Settings) -> None:
     if layout.bipartite != (len(shards.sizes) == 2):
         has, how = ("has", "with") if layout.bipartite else ("has no", "without")
         cause = f"the program {has} sides, so it needs shards made {how} --bipartite"
+    elif hasattr(program, "divide_among") and any(step.is_batch for step in layout.steps):
+        cause = "a program with divide_among needs the whole graph, and cannot run from shards"
     elif settings.get("partitioner"):
         cause = "shards are partitioned already, so they take no --partitioner"
     elif settings.get("workers") not in (None, shards.parts) or shards.parts > MAX_WORKERS:

@@ -1,7 +1,6 @@
 """Run a program on a graph: partition, compile, shard, start the workers, collect."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from typing import Unpack
 
@@ -12,14 +11,16 @@ from ..arrays import Array
 from ..engine.compile.plan import Plan
 from ..engine.layout import Layout
 from ..engine.placement.first_values import first_values, side_name
+from ..engine.placement.shard import Shard
 from ..engine.placement.sharder import Sharder
 from ..engine.placement.topology import Topology
-from ..engine.runtime.job import Task
+from ..engine.runtime.job import Job, Task
 from ..engine.runtime.progress import Snapshot
 from ..engine.runtime.worker import run_worker
 from ..errors import InputError, ProgramError
 from ..graph import Graph
 from ..limits import MAX_WORKERS
+from ..native.by_value import ByValue
 from ..native.parallel import thread_limit
 from ..partitioning import parts_of
 from ..processes.workers import start_workers
@@ -125,9 +126,17 @@ def _run(
         )
         if count == 1:  # the worker is this process, and need not make the layout again
             vars(job)["layout"] = layout
-        shard = functools.partial(sharder.shard, numbered=series is not None)
+        divided = _divide(request.program, job, layout, sharder, count)
+
+        def shard(part: int) -> Shard:
+            own = divided[part]
+            if series is None:  # no worker will need it again
+                divided[part] = None
+            return sharder.shard(part, numbered=series is not None)._replace(attributes=own)
+
+        answer = getattr(request.program, "answer_workers", None)
         results = run_with_recovery(
-            workers, Task(job, run_worker), shard, series, stopwatch, settings
+            workers, Task(job, run_worker), shard, series, stopwatch, settings, answer
         )
         fields = {
             name: sharder.assemble(name, [result.fields[name] for result in results])
@@ -139,6 +148,20 @@ def _run(
     state = Snapshot({n: fields[n] for n in layout.state_names}, awake) if keep_state else None
     fields = {name: fields[name] for name in layout.outputs}
     return request.result(results, graph, fields, cut.replication_factor, seconds), state
+
+
+def _divide(
+    program: Program, job: Job, layout: Layout, sharder: Sharder, workers: int
+) -> list[ByValue | None]:
+    """Each worker's own attributes. The job's copy of the program, which all get, loses them."""
+    if not (hasattr(program, "divide_among") and any(s.is_batch for s in layout.steps)):
+        return [None] * workers
+    divided = program.divide_among([sharder.numbers(part) for part in range(workers)])
+    if len(divided) != workers or not all(name[0] == "_" for own in divided for name in own):
+        raise ProgramError("divide_among must give each worker a dict, whose names start with _")
+    for name in {name for own in divided for name in own}:
+        vars(job.program).pop(name, None)
+    return [ByValue(own) for own in divided]
 
 
 def _kinds(layout: Layout, varying: Mapping[str, Array]) -> Array | None:

@@ -7,7 +7,9 @@ import logging
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from ..engine.runtime import transport
 from ..engine.runtime.job import Task, WorkerResult
+from ..errors import ProgramError
 from ..native.parallel import map_threads
 from ..processes.failures import WorkerDied
 from ..processes.pool import WorkerPool
@@ -29,13 +31,21 @@ def run_with_recovery(
     series: "Series | None",
     stopwatch: Stopwatch,
     settings: Mapping[str, Any],
+    answer: Callable[[list[Any]], Any] | None = None,
 ) -> list[WorkerResult]:
-    """With checkpoints, the death of a local worker puts them all back to the latest one."""
+    """With checkpoints, the death of a local worker puts them all back to the latest one.
+
+    `answer` is the program's `answer_workers`.
+    """
     records = 0
 
-    def hear(news: Any) -> None:
+    def hear(news: Any) -> Any:
         nonlocal records
         match news:
+            case (transport.QUESTION, values):
+                if answer is None:
+                    raise ProgramError("ask_caller needs the method answer_workers")
+                return answer(values)
             case ("log", level, text):
                 _log.log(level, "%s", text)
             case ("record", number, record):
@@ -49,6 +59,7 @@ def run_with_recovery(
                     progress(news)
             case _:
                 stopwatch.start("solve")
+        return None
 
     deaths: list[object] = []
     with contextlib.ExitStack() as replacements:

@@ -55,6 +55,7 @@ def identify(
     """Without `user_code`, the identity that format 1 gives the run."""
     stored = StoredNames(type(program))
     steps = [step for step in layout.steps if step not in layout.initial]
+    state_names = [name for name in layout.state_names if name not in stored.added_fields]
     shapes = [
         (
             stored(s.owner.__name__),
@@ -70,7 +71,7 @@ def identify(
     fields = {
         stored(name): (place.space, place.dtype, place.shape, place.is_list, place.combine)
         for name, place in layout.places.items()
-        if name in layout.state_names
+        if name in state_names
     }
     methods = [method for step in layout.steps for method in step.methods.values()]
     functions = [type(program).between, *methods]
@@ -91,7 +92,7 @@ def identify(
     first_values = own.pop("_first_values")
     own |= {first_values_key(stored(name)): values for name, values in first_values.items()}
     own["the fields' initial values"] = {
-        stored(name): layout.fields[name].initial for name in layout.state_names
+        stored(name): layout.fields[name].initial for name in state_names
     }
     own["the sources"] = None if sources is None else sorted(set(map(str, sources)))
     own |= {"the seed": seed} if seed else {}

@@ -82,7 +82,8 @@ class Loader:
             if space != EDGES:
                 self._awake[space][places] = part.array(f"awake {SPACE_NAMES[space]}")[rows]
             for name in self._names[space]:
-                self._take_field(part, name, rows, places)
+                if name not in self._stored.added_fields or f"field {name}" in part:
+                    self._take_field(part, name, rows, places)
 
     def _take_field(self, part: Stored, name: str, rows: Array, places: Array) -> None:
         state, values = self._state, part.array(f"field {self._stored(name)}")

@@ -32,7 +32,17 @@ _STORED_NAMES: dict[str, dict[str, str]] = {
     "Objective": {"Objective": "Terms"},
 }
 #: By class: attributes that no iterate depends on, and that are neither stored nor in a digest.
-_UNSTORED = {"Flat": {"stated"}, "Objective": {"stated"}, "TwoBlockADMM": {"_proves"}}
+_UNSTORED = {
+    "Flat": {"stated"},
+    "Objective": {"stated"},
+    "TwoBlockADMM": {"_proves", "_certifier"},
+}
+#: By class: fields that a release lacks. No digest covers them, and a checkpoint may be without.
+_ADDED_FIELDS = {
+    "TwoBlockADMM": {
+        f"{name}_audited" for name in ("left_x", "right_x", "left_duals", "right_duals", "dual")
+    }
+}
 
 
 class StoredNames:
@@ -42,6 +52,7 @@ class StoredNames:
         is_ours = owner.__module__.partition(".")[0] == "vertexadmm"
         self._stored = _STORED_NAMES.get(owner.__name__, {}) if is_ours else {}
         self._unstored = _UNSTORED.get(owner.__name__, set()) if is_ours else set()
+        self.added_fields = _ADDED_FIELDS.get(owner.__name__, set()) if is_ours else set()
 
     def __call__(self, name: str) -> str:
         return self._stored.get(name, name)

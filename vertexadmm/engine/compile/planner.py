@@ -127,7 +127,7 @@ def _kernels(
     """The engine's own kernels that the run needs, each with the dtype of its `Numbers`."""
     is_cut, places = any(arrangement.cut), layout.places
     plain: list[Callable[..., Any]] = [supersteps.begin, bitsets.has_members, chain.call_each]
-    if any(step.compiled for step in layout.steps):
+    if any(step.compiled or step.is_batch for step in layout.steps):
         plain += [supersteps.run_pass, *[team.serve] * arrangement.threaded]
     if (layout.runs_unwatched or any(step.until_asleep for step in layout.steps)) and not is_cut:
         plain += [supersteps.repeat]

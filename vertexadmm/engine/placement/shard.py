@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from ...arrays import Array
+from ...native.by_value import ByValue
 
 
 class Links(NamedTuple):
@@ -62,3 +63,15 @@ class Shard(NamedTuple):
     numbers: dict[int, Array] | None = None
     #: If they are needed and missing, the worker makes them.
     incoming: Incoming | None = None
+    #: What the program's `divide_among` gave this worker.
+    attributes: ByValue | None = None
+
+
+class ShardNumbers(NamedTuple):
+    """Which vertices and edges a worker holds, by their numbers in the whole graph."""
+
+    #: For each side: the masters, and then the mirrors.
+    vertices: tuple[Array, ...]
+    #: For each side, how many of those are masters.
+    masters: tuple[int, ...]
+    edges: Array

@@ -9,7 +9,7 @@ from ...arrays import Array, take
 from ..compile.plan import Plan
 from ..layout import Layout
 from ..steps import EDGES
-from .shard import Shard
+from .shard import Shard, ShardNumbers
 from .topology import Topology
 
 
@@ -70,6 +70,14 @@ class Sharder:
                 for mask, side in zip(self._awake, cut.sides, strict=False)
             ),
             numbers={space: self._numbers(part, space) for space in spaces} or None,
+        )
+
+    def numbers(self, part: int) -> ShardNumbers:
+        sides = self._cut.sides
+        return ShardNumbers(
+            tuple(self._numbers(part, space) for space in range(len(sides))),
+            tuple(len(side.masters_of(part)) for side in sides),
+            self._numbers(part, EDGES),
         )
 
     def assemble(self, name: str, pieces: Sequence[Array]) -> Array:

@@ -1,5 +1,6 @@
 """A step whose one method runs all the vertices of a shard, on arrays."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,27 +9,39 @@ from ... import arrays
 from ...arrays import Array
 from ...errors import ProgramError
 from ...fields import ARRAY_COMBINERS, Combiner, Side
+from ...native.kernel import Kernel
+from ...native.machine_code import Argument, Call
 from ...program import Program
 from .. import bitsets
 from ..layout import UPDATES_SLOT
 from ..steps import EDGES, SIDES, Step
+from .lanes import Totals
 from .state import State
 from .superstep import Superstep
-from .transport import Transport
+from .transport import QUESTION, WorkerContext
 from .variable_exchange import VariableExchange
+
+# Reading numbers in order is this much of the work of following edges.
+_EDGES_PER_NUMBER = 1 / 8
 
 
 class Batch:
     """One worker's shard, as a `batch` method sees it. Masters are numbered before mirrors.
 
-    `collect`, `spread`, `total` and `share` talk to the other workers: all must call them, in the
-    same order.
+    `collect`, `spread`, `total`, `share`, `exchange` and `ask_caller` talk to the other workers:
+    all must call them, in the same order.
     """
 
     def __init__(
-        self, step: Step, state: State, courier: VariableExchange, cut: tuple[bool, ...]
+        self,
+        step: Step,
+        state: State,
+        exchange: VariableExchange,
+        cut: tuple[bool, ...],
+        context: WorkerContext,
     ) -> None:
-        self._step, self._state, self._exchange, self._cut = step, state, courier, cut
+        self._step, self._state, self._exchange, self._cut = step, state, exchange, cut
+        self._context = context
         self._routes: dict[str, tuple[list[Array], list[Array]]] = {}
         #: The number of workers.
         self.workers = self._exchange.peers
@@ -104,6 +117,42 @@ class Batch:
         """Every worker's `value`, which may be anything that pickles."""
         return [value] if self.workers == 1 else self._exchange.exchange([value] * self.workers)
 
+    def exchange(self, outgoing: Sequence[Array]) -> list[Array]:
+        """Send each worker a vector of floats, and return the one from each."""
+        messages = self._exchange.exchange_bytes([np.asarray(x, float).tobytes() for x in outgoing])
+        return [np.frombuffer(message) for message in messages]
+
+    def ask_caller(self, value: Any) -> Any:
+        """Give every worker's `value` to the caller's `answer_workers`, and return its answer."""
+        context, answer = self._context, None
+        posted = [context.post(value)]
+        if self.workers > 1:
+            posted = self._exchange.exchange(posted + [None] * (self.workers - 1))
+        if self._exchange.rank == 0:
+            answer = context.ask(posted) if context.ask else context.tell((QUESTION, posted))
+        return self.share(answer)[0]
+
+    def threaded(
+        self, kernel: Kernel, *arguments: Argument, work: int, sums: Array | None = None
+    ) -> Call:
+        """Bind a kernel so that the worker's threads share its work.
+
+        Args:
+            kernel: Takes `chunk` and `chunks` and then the arguments, and does that share.
+            *arguments: Ints, and vectors that stay where they are.
+            work: About how many numbers it reads. It alone decides the number of chunks.
+            sums: If given, the kernel gets one more vector. It fills `len(sums)` items of that,
+                from `chunk * len(sums)` on, and those of all chunks are added to `sums`.
+        """
+        totals = Totals() if sums is None else Totals.of(["sum"] * len(sums), sums)
+        arguments += () if sums is None else (totals.partials,)
+        return self._state.lanes.spread(
+            lambda lane: kernel.bind(0, 1, *arguments),
+            np.array([float(work)]),
+            _EDGES_PER_NUMBER,
+            totals=totals,
+        )
+
     def _space(self, side: Side | None) -> int:
         return self._step.side if side is None else SIDES[side]
 
@@ -132,10 +181,10 @@ class Batch:
 
 class BatchSuperstep(Superstep):
     def __init__(
-        self, step: Step, state: State, transport: Transport, cut: tuple[bool, ...]
+        self, step: Step, state: State, context: WorkerContext, cut: tuple[bool, ...]
     ) -> None:
-        super().__init__(step, state, transport, cut, ())
-        self._batch = Batch(step, state, self.variable_exchange, cut)
+        super().__init__(step, state, context.transport, cut, ())
+        self._batch = Batch(step, state, self.variable_exchange, cut, context)
         self._method = step.methods["batch"]
         self._program: Program | None = None
         sleepers = any(not s.visits_all for s in state.layout.steps if s.side == step.other_side)

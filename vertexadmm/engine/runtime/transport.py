@@ -7,6 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 
+#: The caller hears this word with a list of the workers' values, and returns its answer.
+QUESTION = "question"
+
 
 class MailboxSizes(NamedTuple):
     """What a transport must have room for."""
@@ -36,9 +39,14 @@ class WorkerContext(NamedTuple):
 
     transport: Transport
     #: Sends the caller a small message, from the first worker. On the others it does nothing.
-    tell: Callable[[Any], None]
+    tell: Callable[[Any], Any]
     #: The worker's share of its machine's cores.
     cores: int = 1
+    #: Puts a large value where the caller can read it, and returns a small reference to it.
+    post: Callable[[Any], Any] = lambda value: value
+    #: On the first worker: give the caller what each has posted, and wait for its answer. None if
+    #: that worker is the caller, so that `tell` returns the answer.
+    ask: Callable[[list[Any]], Any] | None = None
 
 
 class Alone:

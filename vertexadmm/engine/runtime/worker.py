@@ -43,6 +43,8 @@ _SECONDS_FOR_HELPERS, _CHUNKS_FOR_HELPERS = 0.015, 512
 
 
 def run_worker(job: Job, shard: Shard, context: WorkerContext) -> WorkerResult:
+    if shard.attributes is not None:
+        vars(job.program).update(shard.attributes.take())
     return Worker(job, shard, context).run()
 
 
@@ -52,6 +54,7 @@ class Worker:
         transport = self._recorder.transport
         self._job, self._transport, self._tell = job, transport, context.tell
         self._layout = layout = job.layout
+        self._cores = context.cores
         sizes, undirected, cut = (
             [s.size for s in shard.sides],
             job.arrangement.undirected,
@@ -65,7 +68,7 @@ class Worker:
         self._supersteps: dict[Step, Superstep] = {
             step: CompiledSuperstep(step, plan, state, transport, cut)
             if plan
-            else BatchSuperstep(step, state, transport, cut)
+            else BatchSuperstep(step, state, context._replace(transport=transport), cut)
             if step.is_batch
             else PythonSuperstep(step, state, transport, cut, job.ids)
             for step, plan in zip(layout.steps, job.plan.steps, strict=True)
@@ -97,7 +100,8 @@ class Worker:
         """The caller hears that the loop starts (an empty dict), and then of its progress."""
         job, position, run = self._job, self._position, self._position.run
         try:
-            self._loop(self._start())
+            with thread_limit(job.threads or self._cores):
+                self._loop(self._start())
             return WorkerResult(
                 status=position.status,
                 iterations=run.iteration,

@@ -47,7 +47,7 @@ def _products(side: ShardSide, direction: Array) -> Array:
     """The Gram matrix of the move, the gradient's change and the direction times the matrix."""
     side.target[:] = direction
     side.gather_target()
-    own, roots = len(side.coordinates), np.sqrt(side.prox_weight)
+    own, roots = len(side.work.x), np.sqrt(side.prox_weight)
     moved = (side.x[:own] - side.held[:own]) * roots
     vectors = np.array([moved, side.gradient_change() / roots, side.gathered[:own] / roots])
     return np.asarray(vectors @ vectors.T)

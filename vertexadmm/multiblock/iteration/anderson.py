@@ -17,6 +17,7 @@ import numpy as np
 from ...arrays import Array
 from ...native.chain import chained
 from ...native.kernel import kernel, unsigned
+from ...native.team import chunk_of
 from .iterate import Iterate
 
 # An extrapolation is undone if it multiplies the residual by more than this.
@@ -29,6 +30,8 @@ _REGULARISATION = 1e-10
 # It is a drift if the fit leaves this share of the step, and the next is as long as foreseen.
 _UNCANCELLED, _FORESEEN = 0.9, 0.02
 _LONGEST_STRIDE = 2.0**20
+# Numbers between the sums of two chunks, so that two threads never write to one cache line.
+_PADDING = 8
 
 
 def memory_items(depth: int) -> int:
@@ -48,12 +51,18 @@ class Anderson:
             saved.update(gram=np.zeros(depth * depth), lengths=np.zeros(depth))
             self.forget()
         self._runs = [s.memory.reshape(-1, memory_items(depth)) for s in iterate.segments]
-        self._products, self._weights = np.zeros(2 * depth + 2), np.zeros(depth)
+        self._padded_products, self._weights = np.zeros(2 * depth + 2 + _PADDING), np.zeros(depth)
+        self._products = self._padded_products[:-_PADDING]
         self._leap = np.zeros(1)
-        self._place = np.zeros(2, np.int64)
+        self._place = np.array([0, 0, depth])
         numbers = np.array([relaxation])
         self._record = chained(
-            _record.bind(numbers, self._place, s.state, s.step, s.metric, s.memory, self._products)
+            iterate.shard.threaded(
+                _record,
+                *(numbers, self._place, s.state, s.step, s.metric, s.memory),
+                work=len(s.memory),
+                sums=self._padded_products,
+            )
             for s in iterate.segments
         )
         limits = np.array([_LEAST_SINE, _MOST_LENGTH, _REGULARISATION])
@@ -61,7 +70,11 @@ class Anderson:
         scratch = (np.zeros(depth * depth), np.zeros(depth, np.int64), np.zeros(depth))
         self._fit = _fit.bind(*arrays, *scratch, self._weights)
         self._extrapolate = chained(
-            _extrapolate.bind(self._place, self._weights, self._leap, s.memory, s.state)
+            iterate.shard.threaded(
+                _extrapolate,
+                *(self._place, self._weights, self._leap, s.memory, s.state),
+                work=len(s.memory),
+            )
             for s in iterate.segments
         )
 
@@ -100,10 +113,12 @@ class Anderson:
 
 
 @kernel
-def _extrapolate(place: Array, weights: Array, leap: Array, memory: Array, state: Array) -> None:
+def _extrapolate(
+    chunk: int, chunks: int, place: Array, weights: Array, leap: Array, memory: Array, state: Array
+) -> None:
     """Go to the fitted point, and `leap` times the step that is foreseen there further."""
     depth = len(weights)
-    for k in range(len(state)):
+    for k in chunk_of(chunk, chunks, len(state)):
         run, total = memory[k * (2 * depth + 2) :], 0.0
         changes, moves = run[2:], run[2 + depth :]
         for j in range(place[1]):
@@ -113,21 +128,26 @@ def _extrapolate(place: Array, weights: Array, leap: Array, memory: Array, state
 
 @kernel
 def _record(
+    chunk: int,
+    chunks: int,
     numbers: Array,
     place: Array,
     state: Array,
     step: Array,
     metric: Array,
     memory: Array,
-    products: Array,
+    sums: Array,
 ) -> None:
     """Take the plain step, and store the new column, and multiply all by it and by the step."""
-    depth, column, used = len(products) // 2 - 1, unsigned(place[0]), place[1]
+    column, used, depth = unsigned(place[0]), place[1], place[2]
+    products = sums[chunk * (2 * depth + 2 + _PADDING) :]
+    for j in range(2 * depth + 2 + _PADDING):
+        products[j] = 0.0
     with_new, with_step, length = products[:depth], products[depth:], 0.0
     square = 0.0
-    for k in range(len(state)):
+    for k in chunk_of(chunk, chunks, len(state)):
         run = memory[k * (2 * depth + 2) :]
-        weight, plain = metric[k] ** 2, state[k] + numbers[0] * step[k]
+        weight, plain = metric[k] ** 2 if len(metric) else 1.0, state[k] + numbers[0] * step[k]
         change, moved = step[k] - run[0], plain - run[1]
         run[0], run[1], state[k] = step[k], plain, plain
         run[2 + column], run[2 + depth + column] = change, moved

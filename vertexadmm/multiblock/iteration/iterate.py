@@ -4,16 +4,27 @@ A row's state is s = y/rho + Bz - b, and an iteration finds its step, the residu
 Coordinates that a proximal term holds near their last value are part of the state as well.
 """
 
+import functools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...engine.runtime.batch import Batch
-from ...native.chain import chained
-from ..reformulation.two_block import TwoBlock
-from .kernels import ANCHOR_SHARE, RELAXATION, RHO, blend, find_held_steps, update_multipliers
+from ...native.chain import Stage, chained
+from ..reformulation.side_part import Part
+from .kernels import (
+    ANCHOR_SHARE,
+    RELAXATION,
+    RHO,
+    add_squares,
+    blend,
+    find_held_steps,
+    subtract_linearized,
+    update_multipliers,
+)
 from .shard_side import ShardSide
 
 # Local convergence drops at most this share of a step's length.
@@ -28,23 +39,27 @@ class Segment(NamedTuple):
     #: The state at the last restart.
     anchor: Array
     #: Square roots of the weights in norms; 0 on mirrors, which their masters count.
+    #: The rows' is empty, as they all weigh 1.
     metric: Array
     #: Anderson's history, with a run for each item.
     memory: Array
 
 
 class Iterate:
-    def __init__(self, model: TwoBlock, shard: Batch, rho: float) -> None:
-        self._model, self.shard, self._numbers = model, shard, np.array([rho, 1.0, 0.0])
-        self.sides = left, right = [ShardSide(model, shard, k, self._numbers) for k in (0, 1)]
-        self.dual, self.rhs = shard["dual"], model.rhs[shard["link"]]
+    def __init__(self, part: Part, shard: Batch, rho: float) -> None:
+        self.shard, self._numbers = shard, np.array([rho, 1.0, 0.0])
+        self.dual, self.rhs, self._whole_size = shard["dual"], part.rhs, part.whole_size
+        self.sides = left, right = [
+            ShardSide(part.sides[k], part.rhs, shard, k, self._numbers) for k in (0, 1)
+        ]
         size = len(self.rhs)
         self.rows = Segment(
-            shard["state"], np.zeros(size), shard["anchor"], np.ones(size), shard["memory"]
+            shard["state"], np.zeros(size), shard["anchor"], np.zeros(0), shard["memory"]
         )
         arrays = (self.rows.state, left.image, right.image, self.rhs, self.rows.step, self.dual)
         # The step and the multipliers are known once both sides have run.
-        right.final_stages.append(update_multipliers.bind(self._numbers, *arrays))
+        final = right.final_stages
+        final.append(shard.threaded(update_multipliers, self._numbers, *arrays, work=6 * size))
         self._held: list[tuple[ShardSide, Segment]] = []
         for side in self.sides:
             if len(side.held):
@@ -52,10 +67,24 @@ class Iterate:
                 anchor, memory = shard[f"{side.name}_anchor"], shard[f"{side.name}_memory"]
                 self._held.append((side, Segment(side.held, step, anchor, metric, memory)))
                 own = (side.held_places, side.x, side.held, step)
-                right.final_stages.append(find_held_steps.bind(*own))
+                final.append(shard.threaded(find_held_steps, *own, work=4 * len(step)))
         self.segments = [self.rows, *(segment for _, segment in self._held)]
-        self._blend = chained(blend.bind(self._numbers, *s[:3]) for s in self.segments)
+        self._blend = chained(
+            shard.threaded(blend, self._numbers, *s[:3], work=3 * len(s.state))
+            for s in self.segments
+        )
+        self._square = np.zeros(1)
+        self._add_squares = chained(self._square_stages())
         self.set_rho(rho)
+
+    def _square_stages(self) -> Iterator[Stage]:
+        bind = functools.partial(self.shard.threaded, sums=self._square)
+        for segment in self.segments:
+            yield bind(add_squares, segment.step, segment.metric, work=2 * len(segment.step))
+        for side, _ in self._held:
+            if len(side.held_image):
+                arrays = (side.image, side.held_image, side.is_linearized_row)
+                yield bind(subtract_linearized, *arrays, work=3 * len(side.image))
 
     def set_rho(self, rho: float) -> None:
         self.rho = self._numbers[RHO] = rho
@@ -71,29 +100,19 @@ class Iterate:
 
     def residual(self) -> float:
         """The length of the step, in the norm in which plain steps never grow."""
-        total = self.rows.step @ self.rows.step
-        for side, segment in self._held:
-            weighted = segment.step * segment.metric
-            squares = weighted @ weighted
-            if len(side.held_image):
-                seen = (side.image - side.held_image) * side.is_linearized_row
-                # Rounding could cancel more than the whole.
-                squares -= (1 - 1e-6) * (seen @ seen)
-            total += squares
-        return math.sqrt(abs(self.shard.total(np.array([total]))[0]))
+        self._square[0] = 0.0
+        self._add_squares()
+        return math.sqrt(abs(self.shard.total(self._square)[0]))
 
     def drop_small_steps(self) -> None:
         """Leave the state as it is where it has settled, so that the vertices there can sleep."""
-        model = self._model
-        least = (_DROPPED_SHARE * self.residual()) ** 2 / (len(model.rhs) + len(model.owner))
+        least = (_DROPPED_SHARE * self.residual()) ** 2 / self._whole_size
         self.rows.step[self.rows.step**2 < least] = 0
         for side, segment in self._held:
             # Mirrors must decide as their masters do, and do not know what backtracking found.
-            held = side.held_coordinates
-            squares = segment.step**2 * (
-                model.prox_weight[held] + model.prox_curvature[held] / self.rho
-            )
-            segment.step[(squares < least) & ~model.is_forward[model.owner[held]]] = 0
+            weight, curvature, is_forward = side.held_terms
+            squares = segment.step**2 * (weight + curvature / self.rho)
+            segment.step[(squares < least) & ~is_forward] = 0
 
     def move(self, relaxation: float, anchor_share: float = 0.0) -> None:
         self._numbers[RELAXATION] = relaxation

@@ -1,28 +1,90 @@
-"""The compiled loops of an iteration. Sparse matrices are CSR: starts, columns and values."""
+"""The compiled loops of an iteration. Threads share each, a chunk at a time.
 
-from ...arrays import Array
+Sparse matrices are CSR: starts, columns and values.
+"""
+
+from ...arrays import Array, Matrix
+from ...engine.runtime.batch import Batch
+from ...linalg.sparse_kernels import csr_arrays, row_product
 from ...native.kernel import kernel, unsigned
+from ...native.machine_code import Call
+from ...native.team import chunk_of
 
 #: Kernels take no floats, so these are passed in a small array.
 RHO, RELAXATION, ANCHOR_SHARE = range(3)
 
 
+def multiplier(shard: Batch, rows: Matrix, vector: Array, product: Array) -> Call:
+    """The fastest kernel that sets `product` to `rows @ vector`."""
+    starts, columns, values = csr_arrays(rows)
+    work, lengths = 3 * len(values) + 2 * len(product), starts[1:] - starts[:-1]
+    if any((lengths == length).all() for length in (1, 2)):
+        return shard.threaded(_multiply_short, columns, values, vector, product, work=work)
+    return shard.threaded(_multiply, starts, columns, values, vector, product, work=work)
+
+
+@kernel
+def _multiply(
+    chunk: int,
+    chunks: int,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    vector: Array,
+    product: Array,
+) -> None:
+    for row in chunk_of(chunk, chunks, len(product)):
+        product[row] = row_product(starts, columns, values, row, vector)
+
+
+@kernel
+def _multiply_short(
+    chunk: int, chunks: int, columns: Array, values: Array, vector: Array, product: Array
+) -> None:
+    """For rows that all have one entry, or all two."""
+    if len(values) == len(product):
+        for row in chunk_of(chunk, chunks, len(product)):
+            product[row] = values[row] * vector[unsigned(columns[row])]
+    else:
+        for row in chunk_of(chunk, chunks, len(product)):
+            first, second = unsigned(2 * row), unsigned(2 * row + 1)
+            total = values[first] * vector[unsigned(columns[first])]
+            product[row] = total + values[second] * vector[unsigned(columns[second])]
+
+
 @kernel
 def find_target(
-    state: Array, other_image: Array, rhs: Array, held_image: Array, side: int, target: Array
+    chunk: int,
+    chunks: int,
+    state: Array,
+    other_image: Array,
+    rhs: Array,
+    held_image: Array,
+    side: int,
+    target: Array,
 ) -> None:
     """The target t of `|image + t|^2`. `held_image` is empty unless the side is linearised."""
-    for row in range(len(target)):
+    for row in chunk_of(chunk, chunks, len(target)):
         target[row] = state[row] + (2 * other_image[row] - rhs[row] if side else 0.0)
-    for row in range(len(held_image)):
+    for row in chunk_of(chunk, chunks, len(held_image)):
         target[row] += held_image[row]
 
 
 @kernel
 def linear_terms(
+    chunk: int, chunks: int, numbers: Array, costs: Array, gathered: Array, linear: Array
+) -> None:
+    """`linear = costs + rho * A.T @ t`, for each master."""
+    rho = numbers[RHO]
+    for j in chunk_of(chunk, chunks, len(linear)):
+        linear[j] = costs[j] + rho * gathered[j]
+
+
+@kernel
+def add_held_terms(
+    chunk: int,
+    chunks: int,
     numbers: Array,
-    costs: Array,
-    gathered: Array,
     places: Array,
     held: Array,
     prox_weight: Array,
@@ -30,14 +92,9 @@ def linear_terms(
     slopes: Array,
     linear: Array,
 ) -> None:
-    """`linear = costs + rho * A.T @ t + slopes - prox_diagonal * held`, for each master.
-
-    `places` are the held coordinates, and `slopes` the gradient of what is linearised.
-    """
+    """`linear += slopes - prox_diagonal * held`, where `slopes` are of what is linearised."""
     rho = numbers[RHO]
-    for j in range(len(linear)):
-        linear[j] = costs[j] + rho * gathered[j]
-    for k in range(len(places)):
+    for k in chunk_of(chunk, chunks, len(places)):
         linear[unsigned(places[k])] += (
             slopes[k] - (rho * prox_weight[k] + prox_curvature[k]) * held[k]
         )
@@ -45,25 +102,57 @@ def linear_terms(
 
 @kernel
 def update_multipliers(
-    numbers: Array, state: Array, left: Array, right: Array, rhs: Array, step: Array, dual: Array
+    chunk: int,
+    chunks: int,
+    numbers: Array,
+    state: Array,
+    left: Array,
+    right: Array,
+    rhs: Array,
+    step: Array,
+    dual: Array,
 ) -> None:
     """`step = Ax + Bz - b` and `y = rho * (s + Ax)`."""
     rho = numbers[RHO]
-    for row in range(len(state)):
+    for row in chunk_of(chunk, chunks, len(state)):
         step[row] = left[row] + right[row] - rhs[row]
         dual[row] = rho * (state[row] + left[row])
 
 
 @kernel
-def find_held_steps(places: Array, x: Array, held: Array, step: Array) -> None:
-    for k in range(len(held)):
+def find_held_steps(
+    chunk: int, chunks: int, places: Array, x: Array, held: Array, step: Array
+) -> None:
+    for k in chunk_of(chunk, chunks, len(held)):
         step[k] = x[unsigned(places[k])] - held[k]
 
 
 @kernel
-def blend(numbers: Array, state: Array, step: Array, anchor: Array) -> None:
+def add_squares(chunk: int, chunks: int, step: Array, metric: Array, sums: Array) -> None:
+    """The square of `step * metric`. An empty metric stands for ones."""
+    total = 0.0
+    for k in chunk_of(chunk, chunks, len(step)):
+        total += (step[k] * metric[k] if len(metric) else step[k]) ** 2
+    sums[chunk] = total
+
+
+@kernel
+def subtract_linearized(
+    chunk: int, chunks: int, image: Array, held_image: Array, is_linearized: Array, sums: Array
+) -> None:
+    """A linearised vertex's metric is its proximal term less the square of its rows."""
+    total = 0.0
+    for row in chunk_of(chunk, chunks, len(image)):
+        total += (image[row] - held_image[row]) ** 2 if is_linearized[row] else 0.0
+    sums[chunk] = -(1 - 1e-6) * total  # rounding could cancel more than the whole
+
+
+@kernel
+def blend(
+    chunk: int, chunks: int, numbers: Array, state: Array, step: Array, anchor: Array
+) -> None:
     """`s = (1 - share) * (s + relaxation * step) + share * anchor`. Only Halpern has a share."""
     relaxation, share = numbers[RELAXATION], numbers[ANCHOR_SHARE]
-    for k in range(len(state)):
+    for k in chunk_of(chunk, chunks, len(state)):
         moved = state[k] + relaxation * step[k]
         state[k] = moved + share * (anchor[k] - moved)

@@ -8,17 +8,17 @@ A coordinate is *held* if a proximal term keeps it near its last value.
 import functools
 
 import numpy as np
+from scipy import sparse
 
-from ...arrays import Array, items_of
+from ...arrays import Array, Matrix
 from ...engine.runtime.batch import Batch
 from ...fields import Side
-from ...linalg.sparse_kernels import csr_arrays, multiplier, multiply
-from ...linalg.sparse_rows import any_in, places_of, renumbered, sums_in
+from ...linalg.sparse_rows import any_in, renumbered, sums_in
 from ...native.chain import Stage, chained
-from ..reformulation.two_block import TwoBlock
-from ..subproblems.grouping import Masters
+from ..reformulation.side_part import SidePart
+from ..subproblems.grouping import groups_of
 from ..subproblems.groups import Workspace
-from .kernels import RHO, find_target, linear_terms
+from .kernels import RHO, add_held_terms, find_target, linear_terms, multiplier
 
 SIDES: tuple[Side, Side] = ("left", "right")
 
@@ -28,81 +28,80 @@ _MOST_BACKTRACKS, _CURVATURE_CUT = 100, 100
 class ShardSide:
     """Its arrays have the masters' coordinates first, and then the mirrors'."""
 
-    def __init__(self, model: TwoBlock, shard: Batch, index: int, numbers: Array) -> None:
-        self._model, self._shard, self._numbers = model, shard, numbers
+    def __init__(
+        self, part: SidePart, rhs: Array, shard: Batch, index: int, numbers: Array
+    ) -> None:
+        self._shard, self._numbers = shard, numbers
         self.name = name = SIDES[index]
         self.x, self.gathered, self.held = (shard[f"{name}_{n}"] for n in ("x", "gathered", "held"))
         self.image, self.held_image = shard[f"{name}_image"], shard[f"{name}_held_image"]
-        vertices = np.flatnonzero(model.sides == index)[shard.numbers(name)]
-        self._masters = vertices[: shard.masters(name)]
-        replicas = items_of(model.starts, vertices)
-        masters = Masters(model, self._masters)
-        #: The model's numbers of the masters' coordinates and local rows.
-        self.coordinates, self.local_rows = masters.coordinates, masters.local_rows
-        own, sizes = masters.coordinates, masters.sizes
-        owner = np.repeat(np.arange(len(sizes)), sizes)
-        linear, step_size, prox_diagonal = np.zeros((3, len(own)))
-        duals = shard[f"{name}_duals"]
-        self.work = Workspace(linear, step_size, prox_diagonal, self.x[: len(own)], owner, duals)
+        #: How many local rows the masters have.
+        self.local_rows = len(part.is_sum)
+        size, masters = len(part.linear), len(part.sizes)
+        owner = np.repeat(np.arange(masters, dtype=np.int32), part.sizes)
+        linear, step_size, prox_diagonal = np.zeros((3, size))
+        given = (self.x[:size], owner, shard[f"{name}_duals"], shard.threaded)
+        self.work = Workspace(linear, step_size, prox_diagonal, *given)
+        self._groups = list(groups_of(part, self.work))
+        self._gram, self._quadratic_diagonal = part.gram, part.quadratic_diagonal
+        self._smooth = list(zip(part.smooth, part.smooth_bounds, strict=True))
+        self.curvature = shard[f"{name}_curvature"][:masters]
+        self._least_curvature, self._backtracks = part.least_curvature, bool(part.is_forward.any())
+        self._is_searching = part.is_searching & self._backtracks
+        self._gradient, self._seen = np.zeros(size), np.zeros(0)
 
-        #: Where the held coordinates are, and those of them that belong to masters.
-        self.held_places = np.flatnonzero(model.is_held[replicas])
-        self.own_held = self.held_places[self.held_places < len(own)]
-        held = own[self.own_held]
-        #: The model's numbers of all the held coordinates.
-        self.held_coordinates = replicas[self.held_places]
-        self.prox_weight = model.prox_weight[held]
-        self._least_prox_curvature = model.prox_curvature[held]
-        self.prox_curvature, self._slopes = self._least_prox_curvature.copy(), np.zeros(len(held))
-        self._gram, self._quadratic_diagonal = model.gram[own], model.quadratic_diagonal[own]
-        self._smooth = list(masters.own(model.smooth))
-        self.curvature = shard[f"{name}_curvature"][: len(sizes)]
-        self._backtracks = bool(model.is_forward[self._masters].any())
-
-        places = places_of(replicas, len(model.owner))
-        rows = renumbered(model.matrix[shard["link"]], places, len(replicas))
-        self.target = np.zeros(rows.shape[0])
-        self.scatter = multiplier(rows, self.x, self.image)
-        self._gather = multiplier(rows.T.tocsr(), self.target, self.gathered)
-        arrays = (
-            self.gathered,
-            self.own_held,
-            self.held,
-            self.prox_weight,
-            self.prox_curvature,
-            self._slopes,
-        )
-        self._linear_terms = linear_terms.bind(
-            numbers, model.linear[own], *arrays, self.work.linear
-        )
-
-        is_linearized = model.is_linearized[model.owner[self.held_coordinates]]
-        chosen = np.full(len(model.owner), -1)
-        chosen[self.held_coordinates[is_linearized]] = np.flatnonzero(is_linearized)
-        self._quadratic = renumbered(model.quadratic[held], chosen, len(self.held))
-        square = csr_arrays(self._quadratic)
-        self._quadratic_slopes = multiply.bind(*square, self.held, self._slopes)
-        linearized_rows = renumbered(rows, chosen[replicas], len(self.held))
-        #: A mask of the rows whose vertex on this side is linearised.
-        self.is_linearized_row = np.diff(linearized_rows.indptr) > 0
-        self._find_held_image = multiply.bind(
-            *csr_arrays(linearized_rows), self.held, self.held_image
-        )
-        self._has_held_image = bool(linearized_rows.nnz)
-        given = (shard["state"], shard["left_image"], model.rhs[shard["link"]], self.held_image)
-        self._find_target = find_target.bind(*given, index, self.target)
-        self._groups = list(masters.groups(self.work))
-        self._gradient, self._seen = np.zeros((2, len(own)))
+        self.target = np.zeros(len(rhs))
+        given = (shard["state"], shard["left_image"], rhs, self.held_image, index, self.target)
+        self._find_target = shard.threaded(find_target, *given, work=4 * len(rhs))
+        self._gather = multiplier(shard, part.links.T.tocsr(), self.target, self.gathered)
+        self.scatter = multiplier(shard, part.links, self.x, self.image)
+        given = (numbers, part.linear, self.gathered, linear)
+        self._linear_terms = [shard.threaded(linear_terms, *given, work=3 * size)]
+        self._bind_held(part)
         self._calls: object = None
         #: What `run` does last.
         self.final_stages: list[Stage] = []
+
+    def _bind_held(self, part: SidePart) -> None:
+        shard, count = self._shard, len(self.held)
+        #: Where the held coordinates are, and those of them that belong to masters.
+        self.held_places = part.held_places
+        self.own_held = self.held_places[self.held_places < len(part.linear)]
+        own = len(self.own_held)
+        #: For all held coordinates, what mirrors know of them too.
+        self.held_terms = part.prox_weight, part.prox_curvature, part.is_held_forward
+        self.prox_weight = part.prox_weight[:own]
+        self._least_prox_curvature = part.prox_curvature[:own]
+        self.prox_curvature, self._slopes = self._least_prox_curvature.copy(), np.zeros(own)
+        if own:
+            terms = (self.held, self.prox_weight, self.prox_curvature, self._slopes)
+            given = (self._numbers, self.own_held, *terms, self.work.linear)
+            self._linear_terms.append(shard.threaded(add_held_terms, *given, work=6 * own))
+
+        self._quadratic: Matrix = sparse.csr_array((own, count))
+        self._find_slopes: list[Stage] = []
+        self._find_held_image: list[Stage] = []
+        #: A mask of the rows whose vertex on this side is linearised.
+        self.is_linearized_row = np.zeros(len(self.held_image), bool)
+        if part.is_held_linearized.any():
+            chosen = np.full(len(self.x), -1)
+            chosen[self.held_places] = np.where(part.is_held_linearized, np.arange(count), -1)
+            if part.quadratic is not None:
+                self._quadratic = renumbered(part.quadratic[self.own_held], chosen, count)
+            rows = renumbered(part.links, chosen, count)
+            self.is_linearized_row = np.diff(rows.indptr) > 0
+            self._find_held_image.append(multiplier(shard, rows, self.held, self.held_image))
+        if self._quadratic.nnz or self._smooth:
+            self._find_slopes.append(multiplier(shard, self._quadratic, self.held, self._slopes))
+        if self._smooth:
+            self._find_slopes.append(self._add_gradient)
 
     def run_awake(self) -> int:
         """As `run`, but a vertex whose subproblem has not changed sleeps. Count those."""
         self._prepare()
         work = self.work
-        awake = any_in(work.owner, work.linear != self._seen, len(self._masters))
-        self._seen[:] = work.linear
+        is_new = work.linear != self._seen if len(self._seen) else np.ones(len(work.linear), bool)
+        awake, self._seen = any_in(work.owner, is_new, len(self.curvature)), work.linear.copy()
         for group in self._groups:
             group.solve(awake)
         self._finish()
@@ -110,20 +109,12 @@ class ShardSide:
 
     def _link_stages(self) -> None:
         """Chain the stages of a superstep. A run of compiled stages costs one native call."""
-        target: list[Stage] = [self._find_held_image] if self._has_held_image else []
-        target.append(self._find_target)
-
+        target = [*self._find_held_image, self._find_target]
         gather: list[Stage] = [self._gather]
         if self._shard.workers > 1:
             gather.append(functools.partial(self._shard.collect, f"{self.name}_gathered"))
 
-        prepare: list[Stage] = []
-        if self._quadratic.nnz or self._smooth:
-            prepare.append(self._quadratic_slopes)
-        if self._smooth:
-            prepare.append(self._add_gradient)
-        prepare.append(self._linear_terms)
-
+        prepare = [*self._find_slopes, *self._linear_terms]
         solve: list[Stage] = []
         for group in self._groups:
             solve += group.calls or [functools.partial(group.solve, None)]
@@ -150,7 +141,7 @@ class ShardSide:
             self.prox_curvature[:] = (
                 self._least_prox_curvature + self.curvature[work.owner[self.own_held]]
             )
-        self._seen.fill(np.nan)
+        self._seen = self._seen[:0]
         work.prox_diagonal[self.own_held] = rho * self.prox_weight + self.prox_curvature
         work.step_size[:] = 1 / (rho * self._gram + self._quadratic_diagonal + work.prox_diagonal)
         for group in self._groups:
@@ -161,12 +152,9 @@ class ShardSide:
 
     def lower_curvature(self) -> None:
         """Let backtracking start lower, in case the iterates have left a steep region."""
-        least = self._model.least_curvature[self._masters]
-        searching = self._model.is_searching[self._masters] & self._backtracks
-        if searching.any():
-            self.curvature[searching] = np.maximum(self.curvature / _CURVATURE_CUT, least)[
-                searching
-            ]
+        if self._is_searching.any():
+            lower = np.maximum(self.curvature / _CURVATURE_CUT, self._least_curvature)
+            self.curvature[self._is_searching] = lower[self._is_searching]
             self.tune()
 
     def gradient_change(self) -> Array:
@@ -177,15 +165,14 @@ class ShardSide:
         return change
 
     def _at_held(self) -> Array:
-        point = np.zeros(len(self.coordinates))
+        point = np.zeros(len(self.work.x))
         point[self.own_held] = self.held[: len(self.own_held)]
         return point
 
     def _oracle_gradient(self, point: Array) -> Array:
         gradient = np.zeros(len(point))
-        for places, oracle in self._smooth:
-            points, own, terms = point[places], self.coordinates[places], self._model.flat.terms
-            gradient[places] += oracle.gradient_within(points, terms.lower[own], terms.upper[own])
+        for (places, oracle), bounds in self._smooth:
+            gradient[places] += oracle.gradient_within(point[places], *bounds)
         return gradient
 
     def _add_gradient(self) -> None:
@@ -210,6 +197,7 @@ class ShardSide:
             factors = np.nan_to_num(1.2 * turned / (self.curvature * moved), nan=np.inf)
             self.curvature[too_low] *= np.clip(factors[too_low], 1.5, 100)
             self.tune()
-            self._linear_terms()
+            for stage in self._linear_terms:
+                stage()
             for group in self._groups:
                 group.solve(too_low)

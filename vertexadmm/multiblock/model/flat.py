@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Matrix, starts_of
-from ...linalg.sparse_rows import Entries, assembled
-from .functions.terms import Objective, Oracle, Piece
+from ...linalg.sparse_rows import Entries, assembled, places_of, renumbered
+from .functions.terms import Objective, Oracle, Piece, pieces_within
 from .problem import Problem
 
 
@@ -94,6 +94,36 @@ class Flat:
         self._linearize_exponentials(np.flatnonzero(self.has_prox & (terms.growth > 0)))
         #: Whether the objective is piecewise quadratic, and every set a polyhedron.
         self.is_qp = not (terms.smooth or terms.proximal or terms.growth.any())
+
+    def part(self, columns: Array, rows: Array, has_constant: bool) -> "Flat":
+        """The objective of the blocks with these coordinates, and their shares of these rows.
+
+        It has only what an audit reads, and no names.
+        """
+        part, terms, size = object.__new__(Flat), self.terms, len(columns)
+        places = places_of(columns, self.size)
+        part.size, part.is_qp, part.has_prox = size, self.is_qp, self.has_prox[columns]
+        part.matrix = renumbered(self.matrix[rows], places, size)
+        part.lower, part.upper = self.lower[rows], self.upper[rows]
+        part.quadratic = renumbered(self.quadratic[columns], places, size)
+        part.terms = Objective(1, (size,))
+        for name in ("linear", "growth", "rate", "weight", "centre", "lower", "upper"):
+            setattr(part.terms, name, getattr(terms, name)[columns])
+        part.terms.smooth = pieces_within(terms.smooth, places)
+        part.terms.proximal = pieces_within(terms.proximal, places)
+
+        constant, linear, quadratic, (roots, targets) = self.stated
+        if quadratic is not self.quadratic:
+            quadratic = renumbered(quadratic[columns], places, size)
+        is_empty, roots = np.diff(roots.indptr) == 0, renumbered(roots, places, size)
+        is_here = (np.diff(roots.indptr) > 0) | (is_empty & has_constant)
+        part.stated = Polynomial(
+            constant * has_constant,
+            part.terms.linear if linear is terms.linear else linear[columns],
+            part.quadratic if quadratic is self.quadratic else quadratic,
+            Squares(roots[is_here], targets[is_here]),
+        )
+        return part
 
     def values(self, x: Array) -> dict[Hashable, Array]:
         """`x`, by the names of the blocks."""

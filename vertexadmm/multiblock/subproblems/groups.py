@@ -1,5 +1,6 @@
 """Groups of like subproblems, each solved in one go, and those whose Hessian is diagonal."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...native.kernel import kernel, unsigned
 from ...native.machine_code import Call
+from ...native.team import chunk_of
 from ..model.functions.terms import Piece
 
 
@@ -23,6 +25,8 @@ class Workspace(NamedTuple):
     owner: Array
     #: The multipliers of the rows that vertices meet by themselves.
     duals: Array
+    #: `Batch.threaded`, which binds a kernel for the worker's threads.
+    threaded: Callable[..., Call]
 
 
 class Group:
@@ -50,9 +54,10 @@ class Separable(Group):
         weight: Array,
         centre: Array,
     ) -> None:
-        kinks = (weight, centre) if weight.any() else (weight[:0], centre[:0])
-        arrays = (work.linear, work.step_size, lower, upper, *kinks, chosen, work.x)
-        self.calls = (solve_separable.bind(*arrays),)
+        if not (np.isfinite(lower).any() or np.isfinite(upper).any()):
+            lower = upper = np.zeros(0)
+        arrays = (work.linear, work.step_size, lower, upper, weight, centre, chosen, work.x)
+        self.calls = (work.threaded(solve_separable, *arrays, work=sum(map(len, arrays))),)
 
 
 class Sums(Group):
@@ -63,7 +68,7 @@ class Sums(Group):
     ) -> None:
         runs = (array.astype(np.int64) for array in (rows, firsts, lasts))
         arrays = (*runs, lower, upper, work.step_size, work.x, work.duals)
-        self.calls = (solve_sums.bind(*arrays),)
+        self.calls = (work.threaded(solve_sums, *arrays, work=4 * int((lasts - firsts + 1).sum())),)
 
 
 class Exponentials(Group):
@@ -71,7 +76,9 @@ class Exponentials(Group):
 
     def __init__(self, work: Workspace, places: Array, *parameters: Array) -> None:
         self._work, self._places = work, places
-        self._parameters = [array[places] for array in parameters]
+        self._parameters = [
+            array[places] if len(array) else np.zeros(len(places)) for array in parameters
+        ]
 
     def solve(self, awake: Array | None) -> None:
         from scipy.special import wrightomega
@@ -104,6 +111,8 @@ class Proximal(Group):
 
 @kernel
 def solve_separable(
+    chunk: int,
+    chunks: int,
     linear: Array,
     step_size: Array,
     lower: Array,
@@ -113,19 +122,25 @@ def solve_separable(
     chosen: Array,
     x: Array,
 ) -> None:
-    """Minimise `x**2 / (2 * step_size) + linear * x + weight * |x - centre|` within the bounds."""
-    for j in range(len(linear)):
+    """Minimise `x**2 / (2 * step_size) + linear * x + weight * |x - centre|` within the bounds.
+
+    The weights are empty if all are 0, and the bounds if all are infinite.
+    """
+    for j in chunk_of(chunk, chunks, len(linear)):
         best = -linear[j] * step_size[j]
         if len(weight):
             shrinkage = weight[j] * step_size[j]
             best = min(max(centre[j], best - shrinkage), best + shrinkage) if best == best else best
-        best = lower[j] if best < lower[j] else best
-        best = upper[j] if best > upper[j] else best
+        if len(lower):
+            best = lower[j] if best < lower[j] else best
+            best = upper[j] if best > upper[j] else best
         x[j] = best if chosen[j] else x[j]
 
 
 @kernel
 def solve_sums(
+    chunk: int,
+    chunks: int,
     rows: Array,
     firsts: Array,
     lasts: Array,
@@ -136,7 +151,7 @@ def solve_sums(
     duals: Array,
 ) -> None:
     """Bring the sum of each run of x within bounds. Items move in proportion to step size."""
-    for k in range(len(rows)):
+    for k in chunk_of(chunk, chunks, len(rows)):
         total = total_step = 0.0
         for j in range(firsts[k], lasts[k]):
             total += x[unsigned(j)]

@@ -1,8 +1,10 @@
 """Check a point and its multipliers against the problem as the user stated it.
 
 Nothing here knows of the reformulation, so no fault in that can make a wrong answer pass.
+On several workers each audits its own blocks, and `peers` combines what they find.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +12,20 @@ import numpy as np
 from ...arrays import Array
 from ..model.flat import Flat
 from ..reformulation.scaling import Units, finite_size
+from .peers import Peers
+from .residuals import (
+    NO_ERRORS,
+    ROUNDING,
+    column_errors,
+    floor_of,
+    largest_size,
+    product_and_size,
+    row_errors,
+)
 
-# A residual is judged against the terms that it is the sum of, plus a floor. The floor is 1, but
-# at most the size of the problem's largest terms, and at least this share of it.
-_LEAST_FLOOR = 1e-6
 # Terms count for no more than this many times the largest of the problem's bounds, so that a huge
-# iterate cannot excuse a violation; but for rounding.
-_MOST_CANCELLATION, _ROUNDING = 10.0, 1e-7
+# iterate cannot excuse a violation.
+_MOST_CANCELLATION = 10.0
 # Nor can huge multipliers that cancel excuse a slope: they count up to this many of the steepest.
 _MOST_DUAL_CANCELLATION = 1e3
 # Where the solution is 0, sizes are this share of the first iterate's.
@@ -44,13 +53,8 @@ class Findings(NamedTuple):
 
 class Audit:
     def __init__(self, flat: Flat, units: Units) -> None:
-        self.flat, self.units = flat, units
-        self.transposed = flat.matrix.T.tocsr()
-        self._sizes, self._column_sizes = abs(flat.matrix), abs(self.transposed)
-        self._quadratic_sizes = abs(flat.quadratic)
-        self._growing = np.flatnonzero(flat.terms.growth)
-        self._binds = np.isfinite(flat.lower) | np.isfinite(flat.upper)
-        terms = flat.terms
+        self._read(flat, units)
+        self.peers, self.entries, terms = Peers(), flat.matrix.nnz, flat.terms
         forced = np.clip(0, flat.lower, flat.upper), np.clip(0, terms.lower, terms.upper)
         #: Without an objective, any feasible point is optimal, with multipliers of 0.
         self.has_objective = bool(
@@ -68,9 +72,28 @@ class Audit:
         #: The scaled slope that the objective's data suggest, or 0 if they do not show one.
         self.data_slope = self._least_size = 0.0
         if not terms.smooth and all(oracle.is_set for _, oracle in terms.proximal):
-            bent = self._quadratic_sizes @ (self.forced_size * units.columns)
+            bent = abs(flat.quadratic) @ (self.forced_size * units.columns)
             self.data_slope = _largest((abs(terms.linear) + terms.weight + bent) * units.columns)
             self._least_size = self._least_size_in_data()
+        #: Whether it is a QP with a curvature, which Newton's method could finish.
+        self.is_curved_qp = bool(
+            (flat.quadratic.nnz or terms.smooth)
+            and all(oracle.is_least_squares for _, oracle in terms.smooth)
+            and not (terms.proximal or len(self._growing))
+        )
+
+    def part(self, columns: Array, rows: Array, has_constant: bool) -> "Audit":
+        """The audit of `Flat.part`. What is known of the whole problem stays as it is."""
+        part, units = copy.copy(self), self.units
+        own_units = Units(units.rows[rows], units.columns[columns], units.penalty)
+        part._read(self.flat.part(columns, rows, has_constant), own_units)
+        return part
+
+    def _read(self, flat: Flat, units: Units) -> None:
+        self.flat, self.units = flat, units
+        self.transposed = flat.matrix.T.tocsr()
+        self._growing = np.flatnonzero(flat.terms.growth)
+        self._binds = np.isfinite(flat.lower) | np.isfinite(flat.upper)
 
     def _least_size_in_data(self) -> float:
         """The nearest to 0 that a bound, a kink or a curvature could hold a solution, scaled.
@@ -82,7 +105,7 @@ class Audit:
             return 0.0
         places = [flat.lower * rows, flat.upper * rows]
         places += [place / columns for place in (terms.lower, terms.upper, terms.centre)]
-        if curvature := _largest(columns * (self._quadratic_sizes @ columns)):
+        if curvature := _largest(columns * (abs(flat.quadratic) @ columns)):
             places += [slope * columns / curvature for slope in (terms.linear, terms.weight)]
         sizes = abs(np.concatenate(places))
         return float(sizes[sizes > 0].min(initial=1.0))
@@ -93,46 +116,39 @@ class Audit:
 
     def __call__(self, x: Array, y: Array, peaks: tuple[float, float] = (0.0, 0.0)) -> Findings:
         """`peaks` are the primal and dual sizes at the first audit."""
-        flat, terms, (rows, columns, _) = self.flat, self.flat.terms, self.units
-        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        peers, terms, (rows, columns, _) = self.peers, self.flat.terms, self.units
+        if peers.largest(not (np.isfinite(x).all() and np.isfinite(y).all()))[0]:
             return Findings(*[np.nan] * len(Findings._fields))
         objective, gradient, slopes = self.objective(x)
-        activity, magnitudes = flat.matrix @ x, (self._sizes @ abs(x)) * self._binds
-        nearest = np.clip(activity, flat.lower, flat.upper)
-        violations = abs(activity - nearest)
-        primal_size = _largest(magnitudes * rows, x / columns)
-        size = max(primal_size, _PEAK_SHARE * peaks[0], self._least_size)
-        cap = min(size, _MOST_CANCELLATION * self.data_size or size) / rows
-        row_scales = np.maximum(abs(nearest) * self._binds, np.minimum(magnitudes, cap))
-        row_scales += _floor(cap) + _ROUNDING * magnitudes
-
-        steepest = max(self.data_slope, _largest(slopes * columns)) if self.data_slope else np.inf
-        slopes += self._column_sizes @ abs(y) + terms.weight
-        dual_size = _largest(slopes * columns)
-        cost = min(max(dual_size, _PEAK_SHARE * peaks[1]), _MOST_DUAL_CANCELLATION * steepest)
-        x_scales = abs(x) + _floor(size * columns)
-        slope_scales = np.minimum(slopes, cost / columns) + _floor(cost / columns)
-        unmet, distances = self._stationarity(
-            x, -gradient - self.transposed @ y, x_scales, slope_scales
+        activity, magnitudes = peers.row_sums(*product_and_size(self.flat.matrix, x))
+        magnitudes *= self._binds[peers.own_rows]
+        pull, pull_sizes = product_and_size(self.transposed, y)
+        steepest = _largest(slopes * columns)
+        slopes += pull_sizes
+        slopes += terms.weight
+        primal_size, dual_size, steepest = peers.largest(
+            _largest(magnitudes * rows[peers.own_rows], x / columns),
+            _largest(slopes * columns),
+            steepest,
         )
-        # A slope that points to a near bound is an error only as far as the bound is still away.
-        is_near = abs(distances) <= x_scales
-        dual_violations = abs(unmet) * np.where(is_near, _ratio(abs(distances), x_scales), 1.0)
+        size = max(primal_size, _PEAK_SHARE * peaks[0], self._least_size)
+        steepest = max(self.data_slope, steepest) if self.data_slope else np.inf
+        cost = min(max(dual_size, _PEAK_SHARE * peaks[1]), _MOST_DUAL_CANCELLATION * steepest)
 
-        slacks = np.where(y != 0, activity - np.where(y > 0, flat.upper, flat.lower), 0.0)
-        gap = abs(y @ slacks) + abs(unmet @ np.where(is_near, distances, -x))
-        if not self.has_objective:
-            dual_violations, gap = np.zeros(len(x)), np.zeros(())
-        gap_scale = abs(objective) + _floor(np.array(size * cost))
+        cap = min(size, _MOST_CANCELLATION * self.data_size or size)
+        primal = row_errors(self.flat, rows, y, activity, magnitudes, cap)
+        dual = NO_ERRORS
+        if self.has_objective:
+            pull += gradient
+            dual = column_errors(self.flat, columns, x, pull, slopes, size, cost)
+        worst, dual_worst, relative, dual_relative = peers.largest(
+            primal.worst, dual.worst, primal.relative, dual.relative
+        )
+        objective, *gaps = peers.total(objective, primal.gap, dual.gap)
+        gap = abs(gaps[0]) + abs(gaps[1]) if self.has_objective else 0.0
+        gap = gap and float(np.divide(gap, abs(objective) + floor_of(size * cost)))
         return Findings(
-            objective=objective,
-            max_violation=_largest(violations),
-            max_dual_violation=_largest(dual_violations),
-            primal_residual=_largest(_ratio(violations, row_scales)),
-            dual_residual=_largest(_ratio(dual_violations, slope_scales)),
-            gap=float(_ratio(np.array(gap), gap_scale)),
-            primal_size=primal_size,
-            dual_size=dual_size,
+            objective, worst, dual_worst, relative, dual_relative, gap, primal_size, dual_size
         )
 
     def objective(self, x: Array) -> tuple[float, Array, Array]:
@@ -141,9 +157,9 @@ class Audit:
         gradient, slopes = terms.linear.copy(), abs(terms.linear)
         value = self.flat.stated.value(x) + terms.weight @ abs(x - terms.centre)
         if self.flat.quadratic.nnz:
-            product = self.flat.quadratic @ x
+            product, sizes = product_and_size(self.flat.quadratic, x)
             gradient += product
-            slopes += abs(product) + _ROUNDING * (self._quadratic_sizes @ abs(x))
+            slopes += abs(product) + ROUNDING * sizes
         if len(growing):
             values = terms.growth[growing] * np.exp(terms.rate[growing] * x[growing])
             gradient[growing] += terms.rate[growing] * values
@@ -160,34 +176,6 @@ class Audit:
         pieces = (*terms.smooth, *terms.proximal)
         return float(value + sum(f.value(x[at]) for at, f in pieces if not f.is_least_squares))
 
-    def _stationarity(
-        self, x: Array, wanted: Array, x_scales: Array, slope_scales: Array
-    ) -> tuple[Array, Array]:
-        """What is left of the `wanted` subgradient of g, and the way to the bound that it faces."""
-        terms = self.flat.terms
-        at_kink = np.clip(wanted, -terms.weight, terms.weight)
-        unmet = wanted - np.where(
-            x == terms.centre, at_kink, terms.weight * np.sign(x - terms.centre)
-        )
-        distances = np.where(unmet > 0, terms.upper, terms.lower) - x
-        for places, oracle in terms.proximal:
-            steps = _ratio(x_scales[places].max(axis=1), slope_scales[places].max(axis=1))
-            steps[~(np.isfinite(steps) & (steps > 0))] = 1.0
-            moved = oracle.prox(x[places] + steps[:, None] * wanted[places], steps) - x[places]
-            unmet[places] = moved / steps[:, None]
-            for scales in x_scales, slope_scales:
-                scales[places] = scales[places].max(axis=1, keepdims=True)
-        return unmet, distances
-
 
 def _largest(*arrays: Array) -> float:
-    return float(np.max([abs(array).max(initial=0.0) for array in arrays]))
-
-
-def _floor(sizes: Array) -> Array:
-    return np.asarray(np.minimum(np.maximum(1.0, _LEAST_FLOOR * sizes), sizes))
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    """0 / 0 is 0."""
-    return np.asarray(np.divide(top, bottom, np.zeros(top.shape), where=top != 0))
+    return float(np.max([largest_size(array) for array in arrays]))

@@ -20,6 +20,7 @@ from ...linalg.equilibration import equilibrated
 from ...linalg.null_space import into_null_space
 from ..model.flat import Flat
 from .audit import Audit
+from .residuals import largest_size
 
 _RADIUS = 1e7
 # A polyhedron's certificates can be sharpened until only noise is left, so more is asked of them.
@@ -40,6 +41,34 @@ _LEAK = 1e-7
 _NOISE_LEVELS = 0.0, 1e-30, 1e-20, 1e-16, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6
 
 
+def may_be_infeasible(flat: Flat) -> bool:
+    """False if the point nearest to 0 within the bounds meets every row."""
+    activity = flat.matrix @ np.clip(0, flat.terms.lower, flat.terms.upper)
+    is_met = (flat.lower <= activity) & (activity <= flat.upper)
+    return bool(flat.terms.proximal or not is_met.all())
+
+
+def may_be_unbounded(flat: Flat) -> bool:
+    """False if no coordinate by itself can lower the objective without end."""
+    terms, (_, linear, quadratic, _) = flat.terms, flat.stated
+    is_curved = (quadratic.diagonal() > 0) & (np.diff(quadratic.indptr) == 1)
+    has_room = np.isinf(np.where(linear > 0, terms.lower, terms.upper))
+    return bool(terms.proximal or (has_room & (abs(linear) > terms.weight) & ~is_curved).any())
+
+
+def suggests_conflict(audit: Audit, y: Array, primal_size: float, effort: int) -> bool:
+    """Whether `find_conflict` is worth calling. Unlike that, this can be divided among workers."""
+    times = _PROMISING if effort else _radius(audit)
+    return _excludes(audit, audit.admissible(y), primal_size, times)
+
+
+def suggests_ray(audit: Audit, direction: Array, dual_size: float, effort: int) -> bool:
+    """The same for `find_ray`."""
+    trials = [(guess, _radius(audit)) for guess in _guesses(audit, direction)]
+    trials += [(direction, _promise(audit))] * bool(effort)
+    return any(_descent(audit, guess, dual_size, times) is not None for guess, times in trials)
+
+
 def find_conflict(audit: Audit, y: Array, primal_size: float, effort: int) -> Array | None:
     """Weights near `y` that prove the rows infeasible. `effort` limits the sharpening."""
     flat, terms, (rows, columns, _) = audit.flat, audit.flat.terms, audit.units
@@ -58,13 +87,10 @@ def find_conflict(audit: Audit, y: Array, primal_size: float, effort: int) -> Ar
 def find_ray(audit: Audit, direction: Array, dual_size: float, effort: int) -> Array | None:
     """A ray near `direction` that stays feasible while the objective falls steadily, if any."""
     flat, terms, (rows, columns, _) = audit.flat, audit.flat.terms, audit.units
-    # Coordinates that are settling still move a little, which would spoil an exact ray.
-    speeds = abs(direction) / columns
-    for guess in direction, np.where(speeds > _SETTLING * speeds.max(), direction, 0.0):
+    for guess in _guesses(audit, direction):
         if (ray := _proven_ray(audit, guess, dual_size)) is not None:
             return ray
-    promise = min(max(flat.matrix.nnz / _CHEAP_ENTRIES, _LEAST_PROMISE), _PROMISING)
-    if not effort or _descent(audit, direction, dual_size, promise) is None:
+    if not effort or _descent(audit, direction, dual_size, _promise(audit)) is None:
         return None
     quadratic, roots = flat.stated.quadratic, flat.stated.squares.matrix
     curved, lengths = np.flatnonzero(diagonal := quadratic.diagonal()), abs(roots) @ columns
@@ -77,6 +103,17 @@ def find_ray(audit: Audit, direction: Array, dual_size: float, effort: int) -> A
     drifts = [np.append(np.isinf(bounds), still) for bounds in (flat.lower, flat.upper)]
     direction = columns * _into_cone(direction / columns, signs, matrix, drifts, effort)
     return _proven_ray(audit, direction, dual_size)
+
+
+def _guesses(audit: Audit, direction: Array) -> tuple[Array, Array]:
+    """Coordinates that are settling still move a little, which would spoil an exact ray."""
+    speeds = abs(direction) / audit.units.columns
+    (fastest,) = audit.peers.largest(speeds.max(initial=0.0))
+    return direction, np.where(speeds > _SETTLING * fastest, direction, 0.0)
+
+
+def _promise(audit: Audit) -> float:
+    return float(min(max(audit.entries / _CHEAP_ENTRIES, _LEAST_PROMISE), _PROMISING))
 
 
 def _proven_ray(audit: Audit, direction: Array, dual_size: float) -> Array | None:
@@ -129,10 +166,11 @@ def _into_cone(
 
 def _excludes(audit: Audit, y: Array, primal_size: float, times: float) -> bool:
     """Whether `y @ matrix @ x` exceeds, all over the blocks' domains, what the bounds allow it."""
-    flat, terms = audit.flat, audit.flat.terms
+    flat, terms, peers, own = audit.flat, audit.flat.terms, audit.peers, audit.peers.own_rows
     slopes, (rows, columns, _) = audit.transposed @ y, audit.units
-    slopes[abs(slopes) * columns <= _NOISE * abs(y / rows).max(initial=0.0)] = 0.0
-    radius = times * max(audit.forced_size, primal_size) * columns
+    scaled, size = abs(y / rows)[own], max(audit.forced_size, primal_size)
+    slopes[abs(slopes) * columns <= _NOISE * peers.largest(scaled.max(initial=0.0))[0]] = 0.0
+    radius = times * size * columns
     lower = np.clip(-radius, terms.lower, terms.upper)
     upper = np.clip(radius, terms.lower, terms.upper)
     least = (slopes * np.where(slopes > 0, lower, upper))[~flat.has_prox]
@@ -140,35 +178,40 @@ def _excludes(audit: Audit, y: Array, primal_size: float, times: float) -> bool:
         -oracle.support(-slopes[places], radius[places]) for places, oracle in terms.proximal
     ]
     allowed = y * np.where(y > 0, flat.upper, np.where(y < 0, flat.lower, 0.0))
-    parts = np.concatenate([least, in_sets, -allowed])
-    cancelled = (abs(y) / rows).sum() * max(audit.forced_size, primal_size)
-    return bool(parts.sum() > _ROUNDING * (abs(parts).sum() + cancelled))
+    parts = np.concatenate([least, in_sets, -allowed[own]])
+    excess, cancelled = peers.total(parts.sum(), abs(parts).sum() + scaled.sum() * size)
+    return bool(excess > _ROUNDING * cancelled)
 
 
 def _descent(audit: Audit, direction: Array, dual_size: float, times: float) -> Array | None:
     """`direction` as a ray, if it excludes all multipliers up to `times` their present size."""
-    flat, terms, rows = audit.flat, audit.flat.terms, audit.units.rows
+    flat, terms, peers, own = audit.flat, audit.flat.terms, audit.peers, audit.peers.own_rows
     is_stopped = np.isfinite(np.where(direction > 0, terms.upper, terms.lower))
     ray = np.where(is_stopped | (terms.growth * terms.rate * direction > 0), 0.0, direction)
     slope = 0.0
     for places, oracle in terms.proximal:
         ray[places], own_slope = oracle.recede(ray[places])
         slope += own_slope
-    if any(ray[places].any() for places, _ in terms.smooth):
-        return None  # nothing is known of an oracle far away
-    stated = flat.stated
-    slope += float(stated.linear @ ray + terms.weight @ abs(ray))
-    if not slope < -_ROUNDING * (abs(stated.linear) @ abs(ray)):
+    slope, cancelled, unknown = peers.total(
+        slope + flat.stated.linear @ ray + terms.weight @ abs(ray),
+        abs(flat.stated.linear) @ abs(ray),
+        any(ray[places].any() for places, _ in terms.smooth),
+    )
+    if unknown or not slope < -_ROUNDING * cancelled:  # nothing is known of an oracle far away
         return None
-    drift = flat.matrix @ ray
-    leaks = abs(drift) * rows * np.isfinite(np.where(drift > 0, flat.upper, flat.lower))
-    is_noise = leaks <= _NOISE * abs(ray / audit.units.columns).max()
-    leaked = dual_size * (leaks @ np.where(is_noise, min(times, _NOISE_RADIUS), times))
+    (drift,) = peers.row_sums(flat.matrix @ ray)
+    ends = np.where(drift > 0, flat.upper[own], flat.lower[own])
+    leaks = abs(drift) * audit.units.rows[own] * np.isfinite(ends)
+    scaled, longest = peers.largest(largest_size(ray / audit.units.columns), largest_size(ray))
+    leaked, curvature, own_curvature = peers.total(
+        dual_size * (leaks @ np.where(leaks <= _NOISE * scaled, min(times, _NOISE_RADIUS), times)),
+        ray @ (flat.quadratic @ ray),
+        flat.quadratic.diagonal() @ ray**2,
+    )
     # The quadratic turns the objective round at a distance of -slope / curvature.
-    curvature = abs(ray @ (flat.quadratic @ ray))
-    allowed = min(times, _RADIUS) ** -2
-    is_flat = curvature <= min(allowed, _MOST_CURVATURE) * (flat.quadratic.diagonal() @ ray**2)
-    return ray / abs(ray).max() if is_flat and slope + leaked < 0 else None
+    allowed = min(min(times, _RADIUS) ** -2, _MOST_CURVATURE)
+    is_flat = abs(curvature) <= allowed * own_curvature
+    return ray / longest if is_flat and slope + leaked < 0 else None
 
 
 def _conflicts_by_terms(flat: Flat, weights: Array) -> bool:

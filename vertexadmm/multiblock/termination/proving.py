@@ -2,10 +2,6 @@
 
 from typing import Any
 
-from ...arrays import Array
-from ..proof.judge import Judge
-from .audit import Audit
-
 # After a vain attempt, the next waits until the error is this share of what it was.
 _TIGHTER = 0.1
 # The run is looked over at this iteration, and whenever it has grown this many times as long.
@@ -17,18 +13,12 @@ _LEAST_PATIENCE, _PATIENCE = 2_000, 8
 class Proving:
     """Its state is in `saved`, under keys that a checkpoint need not have."""
 
-    def __init__(self, audit: Audit, tol: float, saved: dict[str, Any]) -> None:
-        self._audit, self._tol, self._saved = audit, tol, saved
-        flat, terms = audit.flat, audit.flat.terms
-        is_smooth_qp = all(oracle.is_least_squares for _, oracle in terms.smooth)
-        is_curved = bool(flat.quadratic.nnz or terms.smooth)
-        #: Whether a proof covers every coordinate, and Newton's method has a curvature to use.
-        self._can_finish = is_curved and is_smooth_qp and not (terms.proximal or terms.growth.any())
+    def __init__(self, tol: float, can_finish: bool, saved: dict[str, Any]) -> None:
+        """`can_finish`: Newton's method may find the optimum even without a proposal."""
+        self._tol, self._can_finish, self._saved = tol, can_finish, saved
 
-    def attempt(
-        self, x: Array, y: Array, error: float, iteration: int
-    ) -> tuple[Array, Array] | None:
-        """A proven point and its multipliers, if it is time to seek them and they are found."""
+    def is_due(self, error: float, iteration: int) -> bool:
+        """Whether to seek a proof after an audit that found this error."""
         saved, has_stalled = self._saved, False
         least = saved["least_error"] = min(error, saved.get("least_error", error))
         if iteration >= saved.get("review_due", _FIRST_REVIEW):
@@ -39,11 +29,9 @@ class Proving:
             is_due = has_stalled or error < saved.get("wanted_error", float("inf"))
         else:  # on nearly parallel columns, ADMM may never come to propose anything
             is_due = has_stalled and self._can_finish
-        if not is_due:
-            return None
-        if error <= self._tol:
+        if is_due and error <= self._tol:
             saved["wanted_error"] = _TIGHTER * error
-        return Judge(self._audit, x, y, self._tol).proven(iteration)
+        return is_due
 
     def is_hopeless(self, iteration: int) -> bool:
         first = self._saved.get("proposed_at")

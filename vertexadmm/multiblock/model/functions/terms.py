@@ -99,6 +99,15 @@ class Piece(NamedTuple):
     oracle: Oracle
 
 
+def pieces_within(pieces: list[Piece], places: Array) -> list[Piece]:
+    """The pieces for some of the blocks. `places` renumbers their coordinates, and is else -1."""
+    within = []
+    for at, oracle in pieces:
+        if len(chosen := np.flatnonzero(places[at[:, 0]] >= 0)):
+            within.append(Piece(places[at[chosen]], oracle.take(chosen)))
+    return within
+
+
 class Rows(NamedTuple):
     """`lower <= entries @ x <= upper`, where each row reads one block."""
 

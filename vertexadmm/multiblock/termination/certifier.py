@@ -1,0 +1,96 @@
+"""Turn what the workers propose into a proof. This runs in the caller, which has the whole problem.
+
+Correcting multipliers or sharpening a certificate takes linear algebra across all blocks. It is
+needed only a few times in a run, so the workers send their values here for it.
+"""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ...arrays import Array
+from ..proof.judge import Judge
+from .audit import Audit, Findings
+from .certificates import (
+    conflict_in_rows,
+    find_conflict,
+    find_ray,
+    may_be_infeasible,
+    may_be_unbounded,
+)
+
+# The products that sharpening a certificate may spend, at least.
+LEAST_EFFORT = 300
+
+
+class Values(NamedTuple):
+    """One worker's entries of a vector."""
+
+    places: Array
+    values: Array
+
+
+class Question(NamedTuple):
+    #: The name of the method of `Certifier` that answers it.
+    method: str
+    x: Values | None
+    y: Values | None
+    #: Further arguments, alike on all workers.
+    numbers: tuple[Any, ...]
+
+
+class Certifier:
+    """`local_rows` are those that one block meets by itself."""
+
+    def __init__(self, audit: Audit, tol: float, local_rows: Array, proves: bool) -> None:
+        self.audit, self._tol, self._local_rows = audit, tol, local_rows
+        #: If false, small residuals are taken for an optimum.
+        self.proves = proves
+        #: The point and the multipliers that `optimum` has proved.
+        self.proven: tuple[Array, Array] | None = None
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # a run copies its program, and `proven` must reach whoever made that
+
+    @property
+    def refutations(self) -> tuple[str, ...]:
+        """The methods that could find this problem infeasible or unbounded."""
+        flat = self.audit.flat
+        conflicts = ("conflict", "local_conflict") if len(self._local_rows) else ("conflict",)
+        return conflicts * may_be_infeasible(flat) + ("ray",) * may_be_unbounded(flat)
+
+    def answer(self, questions: list[Question]) -> Any:
+        """Put the workers' vectors together, and call the method that they name."""
+        flat, first = self.audit.flat, questions[0]
+        x = _joined([question.x for question in questions], flat.size)
+        y = _joined([question.y for question in questions], len(flat.lower))
+        with np.errstate(all="ignore"):
+            return getattr(self, first.method)(*x, *y, *first.numbers)
+
+    def optimum(
+        self, x: Array, y: Array, iteration: int, peaks: tuple[float, float]
+    ) -> Findings | None:
+        """What the audit finds of the proven point, if there is one."""
+        self.proven = Judge(self.audit, x, y, self._tol).proven(iteration)
+        return self.audit(*self.proven, peaks) if self.proven else None
+
+    def conflict(self, y: Array, primal_size: float, effort: int) -> Array | None:
+        return find_conflict(self.audit, y, primal_size, effort)
+
+    def local_conflict(self, primal_size: float) -> Array | None:
+        """Clarabel's proof is not exact enough unless it is sharpened."""
+        y = conflict_in_rows(self.audit, self._local_rows)
+        return self.conflict(y, primal_size, LEAST_EFFORT)
+
+    def ray(self, direction: Array, dual_size: float, effort: int) -> Array | None:
+        return find_ray(self.audit, direction, dual_size, effort)
+
+
+def _joined(parts: list[Values | None], length: int) -> list[Array]:
+    """The whole vector, if one was sent."""
+    if parts[0] is None:
+        return []
+    whole = np.zeros(length)
+    for places, values in filter(None, parts):
+        whole[places] = values
+    return [whole]

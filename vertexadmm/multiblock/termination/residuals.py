@@ -1,0 +1,178 @@
+"""How far each row is from holding, and each coordinate from being stationary.
+
+An error is judged against the terms that it is the sum of, plus a floor.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, Matrix
+from ...native.kernel import kernel, unsigned
+from ...native.parallel import over_items, over_lists
+from ..model.flat import Flat
+
+# The floor is 1, but at most the size of the largest terms, and at least this share of that.
+_LEAST_FLOOR = 1e-6
+#: However huge the terms of a sum are, they count for this share of their size.
+ROUNDING = 1e-7
+
+
+class Errors(NamedTuple):
+    #: The largest, in the user's units and relative to its terms.
+    worst: float
+    relative: float
+    #: Their share of the duality gap, with its sign.
+    gap: float
+
+
+NO_ERRORS = Errors(0.0, 0.0, 0.0)
+
+
+def row_errors(
+    flat: Flat, units: Array, y: Array, activity: Array, magnitudes: Array, cap: float
+) -> Errors:
+    """For as many of the first rows as `activity` has. Scaled terms count up to `cap`."""
+    found = np.empty((3, len(activity)))
+    given = (flat.lower, flat.upper, units, y, activity, magnitudes)
+    over_items(_row_errors, len(activity), np.array([cap]), *given, *found)
+    return Errors(largest_size(found[0]), largest_size(found[1]), float(found[2].sum()))
+
+
+def column_errors(
+    flat: Flat, units: Array, x: Array, gradient: Array, slopes: Array, size: float, cost: float
+) -> Errors:
+    """`gradient` is that of the Lagrangian's smooth part, and `slopes` the sizes of its terms.
+
+    `size` and `cost` are typical of x and of the slopes, in scaled units.
+    """
+    terms, (unmet, x_scales, slope_scales) = flat.terms, np.empty((3, len(x)))
+    given = (np.array([size, cost]), terms.weight, terms.centre, units, x, gradient, slopes)
+    over_items(_unmet_slopes, len(x), *given, unmet, x_scales, slope_scales)
+    for places, oracle in terms.proximal:
+        for scales in x_scales, slope_scales:
+            scales[places] = scales[places].max(axis=1, keepdims=True)
+        steps = x_scales[places[:, 0]] / slope_scales[places[:, 0]]
+        steps[~(np.isfinite(steps) & (steps > 0))] = 1.0
+        moved = oracle.prox(x[places] - steps[:, None] * gradient[places], steps) - x[places]
+        unmet[places] = moved / steps[:, None]
+    found = np.empty((3, len(x)))
+    given = (terms.lower, terms.upper, x, unmet, x_scales, slope_scales)
+    over_items(_column_errors, len(x), *given, *found)
+    return Errors(largest_size(found[0]), largest_size(found[1]), float(found[2].sum()))
+
+
+def product_and_size(matrix: Matrix, vector: Array) -> tuple[Array, Array]:
+    """`matrix @ vector` and `abs(matrix) @ abs(vector)`, for a CSR matrix."""
+    product, size = np.empty((2, matrix.shape[0]))
+    columns, starts = matrix.indices.astype(np.int32, copy=False), matrix.indptr.astype(np.int64)
+    over_lists(_product_and_size, starts, columns, matrix.data, vector, product, size)
+    return product, size
+
+
+def largest_size(values: Array) -> float:
+    """`abs(values).max()`, or 0 if there are none."""
+    return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
+def floor_of(size: float) -> float:
+    return min(max(1.0, _LEAST_FLOOR * size), size)
+
+
+def _ratio(top: float, bottom: float) -> float:
+    """0 / 0 is 0."""
+    return top / bottom if top != 0 else 0.0
+
+
+@kernel
+def _product_and_size(
+    start: int,
+    stop: int,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    vector: Array,
+    product: Array,
+    size: Array,
+) -> None:
+    for row in range(start, stop):
+        total = magnitude = 0.0
+        for entry in range(starts[row], starts[row + 1]):
+            term = values[unsigned(entry)] * vector[unsigned(columns[unsigned(entry)])]
+            total += term
+            magnitude += abs(term)
+        product[row], size[row] = total, magnitude
+
+
+@kernel
+def _row_errors(
+    start: int,
+    stop: int,
+    cap: Array,
+    lower: Array,
+    upper: Array,
+    units: Array,
+    y: Array,
+    activity: Array,
+    magnitudes: Array,
+    violations: Array,
+    relative: Array,
+    gaps: Array,
+) -> None:
+    for row in range(start, stop):
+        nearest, own_cap = min(max(activity[row], lower[row]), upper[row]), cap[0] / units[row]
+        scale = max(abs(nearest), min(magnitudes[row], own_cap))
+        scale += floor_of(own_cap) + ROUNDING * magnitudes[row]
+        violations[row] = abs(activity[row] - nearest)
+        relative[row] = _ratio(violations[row], scale)
+        slack = activity[row] - (upper[row] if y[row] > 0 else lower[row])
+        gaps[row] = y[row] * slack if y[row] != 0 else 0.0
+
+
+@kernel
+def _unmet_slopes(
+    start: int,
+    stop: int,
+    typical: Array,
+    weight: Array,
+    centre: Array,
+    units: Array,
+    x: Array,
+    gradient: Array,
+    slopes: Array,
+    unmet: Array,
+    x_scales: Array,
+    slope_scales: Array,
+) -> None:
+    """`unmet` is what the L1 term's subgradient leaves of minus the gradient."""
+    for j in range(start, stop):
+        at_kink = min(max(-gradient[j], -weight[j]), weight[j])
+        subgradient = at_kink if x[j] == centre[j] else math.copysign(weight[j], x[j] - centre[j])
+        unmet[j] = -gradient[j] - subgradient
+        x_scales[j] = abs(x[j]) + floor_of(typical[0] * units[j])
+        cost = typical[1] / units[j]
+        slope_scales[j] = min(slopes[j], cost) + floor_of(cost)
+
+
+@kernel
+def _column_errors(
+    start: int,
+    stop: int,
+    lower: Array,
+    upper: Array,
+    x: Array,
+    unmet: Array,
+    x_scales: Array,
+    slope_scales: Array,
+    violations: Array,
+    relative: Array,
+    gaps: Array,
+) -> None:
+    """A slope that points to a near bound is an error only as far as the bound is still away."""
+    for j in range(start, stop):
+        distance = (upper[j] if unmet[j] > 0 else lower[j]) - x[j]
+        is_near = abs(distance) <= x_scales[j]
+        violations[j] = abs(unmet[j]) * (_ratio(abs(distance), x_scales[j]) if is_near else 1.0)
+        relative[j] = _ratio(violations[j], slope_scales[j])
+        gaps[j] = unmet[j] * (distance if is_near else -x[j])
