@@ -53,8 +53,8 @@ def _divide_stated(
     source, source_place = np.full((2, length), -1, np.int32)
     factors, homes = np.zeros(length), np.zeros(len(model.sides), np.int32)
     for worker, own in enumerate(masters):
-        items = items_of(model.starts, own), items_of(model.local_starts, own), links[worker]
-        chosen, places, own_factors = answer_places(model, *items)
+        held = items_of(model.starts, own), items_of(model.local_starts, own), links[worker]
+        chosen, places, own_factors = answer_places(model, *held)
         source[places], source_place[places], factors[places] = worker, chosen, own_factors
         homes[own] = worker
     audit, refutations = certifier.audit, certifier.refutations

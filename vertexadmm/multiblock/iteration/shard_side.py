@@ -40,8 +40,8 @@ class ShardSide:
         size, masters = len(part.linear), len(part.sizes)
         owner = np.repeat(np.arange(masters, dtype=np.int32), part.sizes)
         linear, step_size, prox_diagonal = np.zeros((3, size))
-        given = (self.x[:size], owner, shard[f"{name}_duals"], shard.threaded)
-        self.work = Workspace(linear, step_size, prox_diagonal, *given)
+        x, duals = self.x[:size], shard[f"{name}_duals"]
+        self.work = Workspace(linear, step_size, prox_diagonal, x, owner, duals, shard.threaded)
         self._groups = list(groups_of(part, self.work))
         self._gram, self._quadratic_diagonal = part.gram, part.quadratic_diagonal
         self._smooth = list(zip(part.smooth, part.smooth_bounds, strict=True))
@@ -55,8 +55,8 @@ class ShardSide:
         self._find_target = shard.threaded(find_target, *given, work=4 * len(rhs))
         self._gather = multiplier(shard, part.links.T.tocsr(), self.target, self.gathered)
         self.scatter = multiplier(shard, part.links, self.x, self.image)
-        given = (numbers, part.linear, self.gathered, linear)
-        self._linear_terms = [shard.threaded(linear_terms, *given, work=3 * size)]
+        terms = (numbers, part.linear, self.gathered, linear)
+        self._linear_terms: list[Stage] = [shard.threaded(linear_terms, *terms, work=3 * size)]
         self._bind_held(part)
         self._calls: object = None
         #: What `run` does last.
@@ -109,7 +109,7 @@ class ShardSide:
 
     def _link_stages(self) -> None:
         """Chain the stages of a superstep. A run of compiled stages costs one native call."""
-        target = [*self._find_held_image, self._find_target]
+        target: list[Stage] = [*self._find_held_image, self._find_target]
         gather: list[Stage] = [self._gather]
         if self._shard.workers > 1:
             gather.append(functools.partial(self._shard.collect, f"{self.name}_gathered"))

@@ -194,7 +194,7 @@ def _descent(audit: Audit, direction: Array, dual_size: float, times: float) -> 
         slope += own_slope
     slope, cancelled, unknown = peers.total(
         slope + flat.stated.linear @ ray + terms.weight @ abs(ray),
-        abs(flat.stated.linear) @ abs(ray),
+        float(abs(flat.stated.linear) @ abs(ray)),
         any(ray[places].any() for places, _ in terms.smooth),
     )
     if unknown or not slope < -_ROUNDING * cancelled:  # nothing is known of an oracle far away
@@ -205,7 +205,7 @@ def _descent(audit: Audit, direction: Array, dual_size: float, times: float) -> 
     scaled, longest = peers.largest(largest_size(ray / audit.units.columns), largest_size(ray))
     leaked, curvature, own_curvature = peers.total(
         dual_size * (leaks @ np.where(leaks <= _NOISE * scaled, min(times, _NOISE_RADIUS), times)),
-        ray @ (flat.quadratic @ ray),
+        float(ray @ (flat.quadratic @ ray)),
         flat.quadratic.diagonal() @ ray**2,
     )
     # The quadratic turns the objective round at a distance of -slope / curvature.

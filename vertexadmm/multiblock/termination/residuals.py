@@ -58,8 +58,8 @@ def column_errors(
         moved = oracle.prox(x[places] - steps[:, None] * gradient[places], steps) - x[places]
         unmet[places] = moved / steps[:, None]
     found = np.empty((3, len(x)))
-    given = (terms.lower, terms.upper, x, unmet, x_scales, slope_scales)
-    over_items(_column_errors, len(x), *given, *found)
+    bounds = terms.lower, terms.upper
+    over_items(_column_errors, len(x), *bounds, x, unmet, x_scales, slope_scales, *found)
     return Errors(largest_size(found[0]), largest_size(found[1]), float(found[2].sum()))
 
 
