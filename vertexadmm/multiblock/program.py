@@ -135,10 +135,18 @@ class TwoBlockADMM(_Fields):
         if not is_right:
             return
 
-        self.iteration += 1
         if is_adaptive:
             adaptive.advance(iterate)
-        is_kept = is_adaptive or acceleration.advance(self.iteration)
+        is_kept = is_adaptive or acceleration.advance()
+        self.iteration += 1
+        # Until the next audit, whole iterations may run without Python.
+        spare = 0 if is_adaptive or self._options.convergence == "local" else shard.spare_iterations
+        while (most := min(spare - shard.repeated, self.termination["due"] - self.iteration)) > 0:
+            done, is_kept = acceleration.repeat(most)
+            if not done:
+                break
+            self.iteration += done
+            shard.repeated += done
         self.rho = iterate.rho
         if is_kept and self.iteration >= self.termination["due"]:
             found = stopping_test.audit(self.iteration)
@@ -161,7 +169,7 @@ class TwoBlockADMM(_Fields):
         np.seterr(all="ignore")  # the audit reports what overflows; `solve` undoes this
         part, stated = vars(self).pop("_parts")  # so that what set-up alone needs is freed
         iterate = Iterate(part, shard, self.rho)
-        acceleration = Acceleration(self._method, iterate, self.acceleration)
+        acceleration = Acceleration(self._method, iterate, self.iteration, self.acceleration)
         stopping_test = StoppingTest(
             stated, iterate, self._options.tol, self._gaps, self.termination, self._proves
         )

@@ -1,6 +1,7 @@
 """A step whose one method runs all the vertices of a shard, on arrays."""
 
 from collections.abc import Sequence
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .. import bitsets
 from ..layout import UPDATES_SLOT
 from ..steps import EDGES, SIDES, Step
 from .lanes import Totals
+from .rounds import TURN_SECONDS
 from .state import State
 from .superstep import Superstep
 from .transport import QUESTION, WorkerContext
@@ -47,6 +49,11 @@ class Batch:
         self.workers = self._exchange.peers
         #: How many of the awake vertices were left out, for the count of vertex updates.
         self.skipped = 0
+        #: How many more whole iterations this call may run itself, with no hook between them. It is
+        #: 0 except in the last step, on a single worker, of a program whose steps visit all.
+        self.spare_iterations = 0
+        #: How many of those it has run.
+        self.repeated = 0
 
     def __getitem__(self, name: str) -> Array:
         """A field's own memory, which stays where it is for the whole run."""
@@ -187,9 +194,27 @@ class BatchSuperstep(Superstep):
         self._batch = Batch(step, state, self.variable_exchange, cut, context)
         self._method = step.methods["batch"]
         self._program: Program | None = None
+        self._affordable = self._offered_at = 0.0
         sleepers = any(not s.visits_all for s in state.layout.steps if s.side == step.other_side)
         forwards = [self._wake_masters] if sleepers and cut[step.other_side] else []
         self.stages = [self._run, *forwards, *self.last_exchange()]
+
+    def offer(self, iterations: float) -> None:
+        """Let the next call run up to this many more iterations, if they will be quick."""
+        self._batch.spare_iterations = int(max(min(iterations, self._affordable), 0))
+        self._offered_at = perf_counter()
+
+    def take_repeated(self) -> int:
+        """How many it has run."""
+        batch = self._batch
+        repeated, offered = batch.repeated, batch.spare_iterations
+        batch.repeated = batch.spare_iterations = 0
+        if not 0 <= repeated <= offered:
+            raise ProgramError(f"batch repeated {repeated} iterations, and {offered} were spare")
+        affordable = (repeated + 1) * TURN_SECONDS / (perf_counter() - self._offered_at + 1e-9)
+        # A call that stopped short of its offer, for some other work perhaps, shows no limit.
+        self._affordable = affordable if repeated == offered else max(affordable, offered)
+        return repeated
 
     def take_parameters(self, program: Program) -> None:
         self._program = program

@@ -11,8 +11,8 @@ from ...native.machine_code import Call
 from ..kernels import supersteps
 from .state import State
 
-# Python gets a turn about this often, for Ctrl-C, the time limit, checkpoints and progress.
-_SECONDS = 0.01
+#: Python gets a turn about this often, for Ctrl-C, the time limit, checkpoints and progress.
+TURN_SECONDS = 0.01
 _MOST_ROUNDS, _FIRST_BUDGET = 1 << 14, 1000
 
 
@@ -34,6 +34,6 @@ class NativeRounds:
         self._limits[:] = self._budget, min(most, _MOST_ROUNDS)
         started = perf_counter()
         rounds = self._repeat()
-        affordable = self._budget * _SECONDS / (perf_counter() - started + 1e-9)
+        affordable = self._budget * TURN_SECONDS / (perf_counter() - started + 1e-9)
         self._budget = int(min(max(affordable, 1), 4 * self._budget, 1 << 40))
         return self._log[:rounds]

@@ -83,6 +83,10 @@ class Worker:
             for step in layout.steps
             if step.until_asleep
         }
+        last = self._supersteps[layout.cycle[-1]]
+        may_repeat = len(transport.outgoing) == 1 and all(s.visits_all for s in layout.cycle)
+        #: The batch step that may run more iterations than its own.
+        self._repeater = last if may_repeat and isinstance(last, BatchSuperstep) else None
         run = (TracedRun if job.traced else Run)(job.sizes)
         run.undirected = undirected
         buckets = [each.bucket for step, each in self._supersteps.items() if step.priority]
@@ -208,19 +212,31 @@ class Worker:
             self._run_rounds(rounds, [step], again)
             self._supersteps[step].record_totals(run)
             return False
-        rang = self._supersteps[step](self._job.program, run, alarm, again)
+        superstep = self._supersteps[step]
+        repeater = self._repeater if superstep is self._repeater and is_quiet else None
+        if repeater:
+            repeater.offer(self._job.last_iteration[0] - run.iteration - 1)
+        rang = superstep(self._job.program, run, alarm, again)
         run.step, position.visited[step.side] = step.owner, run.updates
         position.supersteps += 1
         position.vertex_updates += run.updates
         run.iteration += step.until_asleep or (step in cycle and position.turn == 0)
         self._recorder.note()
+        if repeater and (repeated := repeater.take_repeated()):
+            sizes = [self._job.sizes[each.side] for each in cycle]
+            self._count_rounds(cycle, np.tile(sizes, (repeated, 1)))
         return rang
 
     def _run_rounds(self, rounds: NativeRounds, cycle: list[Step], again: bool) -> None:
-        position, run = self._position, self._position.run
+        run = self._position.run
         for step in cycle:
             self._supersteps[step].prepare(self._job.program, run, again)
         updates = rounds.run(math.ceil(min(self._job.last_iteration[0] - run.iteration, 2**31)))
+        self._count_rounds(cycle, updates)
+
+    def _count_rounds(self, cycle: list[Step], updates: Array) -> None:
+        """`updates` has a row for each round, and a column for each step."""
+        position, run = self._position, self._position.run
         last_of_side = {step.side: place for place, step in enumerate(cycle)}
         for side, place in last_of_side.items():
             position.visited[side] = int(updates[-1, place])

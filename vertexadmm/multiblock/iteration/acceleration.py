@@ -2,8 +2,8 @@
 
 Plain ADMM takes s = s + relaxation * step. Halpern's iteration (1967) then moves s back towards
 the anchor, the state at the last restart, by the share 1 / (k + 1) in the k-th iteration after
-it. Its restarts follow Lu and Yang (2024). Anderson acceleration is in anderson.py.
-An epoch is the time between two restarts, and rho changes only at a restart.
+it. Anderson acceleration is in anderson.py, and schedule.py chooses among them. rho changes only
+at a restart.
 """
 
 import math
@@ -11,22 +11,37 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
+from ...native.chain import call
+from ...native.kernel import kernel
+from ...native.machine_code import Call
+from . import schedule
 from .adapters import Adapter
-from .anderson import Anderson
+from .anderson import WORST, Anderson
 from .iterate import Iterate
+from .kernels import ANCHOR_SHARE, RELAXATION
+from .schedule import (
+    AGE,
+    BEST,
+    BEST_AT,
+    BLEND,
+    EXTRAPOLATE,
+    ITERATION,
+    PAUSED_UNTIL,
+    anchor_share,
+    choose_move,
+    count_iteration,
+)
 
-# Halpern's iteration restarts when its residual has fallen to the first share; or to the second
-# and then risen; or when the epoch has lasted the third share of the whole run.
-_ENOUGH, _NECESSARY, _LONGEST = 0.2, 0.8, 0.2
-_HALPERN_CHECK = 8
-_SHORTEST_EPOCH = 10
 # A new rho may cost a factorisation, so smaller changes than these are not made.
 _LEAST_CHANGE, _LEAST_PLAIN_CHANGE = 1.1, 1.2
-# Anderson's epochs last this share of the run, and a new rho must be worth its lost history.
-_ANDERSON_EPOCH, _WORTHWHILE_CHANGE = 0.4, 2.0
-# If its residual does not halve for this long, beyond its memory, it pauses until the run is this
-# many times as old.
-_PATIENCE, _PAUSE = 50, 4
+# With Anderson, a new rho must also be worth the history that is lost.
+_WORTHWHILE_CHANGE = 2.0
+# Anderson pauses until the run is this many times as old. Ever longer pauses leave convergence to
+# the method that is sure to converge.
+_PAUSE = 4
+# The calls that make up an iteration.
+_LEFT, _RIGHT, _ADD_SQUARES, _BLEND, _EXTRAPOLATE = range(5)
 
 
 class Method(NamedTuple):
@@ -46,71 +61,85 @@ class Method(NamedTuple):
 class Acceleration:
     """`saved` holds what changes, as plain data that is alike on every worker."""
 
-    def __init__(self, method: Method, iterate: Iterate, saved: dict[str, Any]) -> None:
+    def __init__(
+        self, method: Method, iterate: Iterate, iteration: int, saved: dict[str, Any]
+    ) -> None:
         self._method, self._iterate, self._saved = method, iterate, saved
         if not saved:
-            saved.update(adapter={}, anderson={}, age=0, residual=math.inf, first=math.inf)
-            saved.update(best=math.inf, best_at=0, paused_until=0, softened_at=1, stiffness=0.0)
+            saved.update(adapter={}, anderson={}, softened_at=1, stiffness=0.0)
+        if "schedule" not in saved:  # release 0.1.0 saved each number under its name
+            first = {"first": math.inf, "residual": math.inf, "best": math.inf}
+            first["iteration"] = iteration
+            numbers = [saved.pop(name, first.get(name, 0)) for name in schedule.NAMES]
+            saved["schedule"] = np.array(numbers, float)
+        self._numbers: Array = saved["schedule"]
+        self._rules = method.depth, int(method.halpern)
         self.adapter = Adapter(method.adapter, iterate, saved["adapter"])
-        self._anderson = None
-        if method.depth:
-            self._anderson = Anderson(
-                iterate, method.depth, method.anderson_relaxation, saved["anderson"]
-            )
+        self._anderson = Anderson(
+            iterate, method.depth, method.anderson_relaxation, saved["anderson"]
+        )
+        self._calls, self._outcome = np.zeros(5, np.int64), np.zeros(2, np.int64)
+        self._repeat = _repeat.bind(
+            *(self._calls, self._numbers, *self._rules),
+            *(iterate.numbers, iterate.square, self._anderson.numbers, self._outcome),
+        )
 
-    def advance(self, iteration: int) -> bool:
+    def advance(self) -> bool:
         """Move the state. Return False if this iteration's x is an extrapolation that failed."""
-        saved = self._saved
-        saved["age"] += 1
-        if self._method.backtracks and self._metric_changed(iteration):
+        needs_residual = count_iteration(self._numbers, *self._rules)
+        if self._method.backtracks and self._metric_changed(int(self._numbers[ITERATION])):
             return True
-        if self._anderson and iteration > saved["paused_until"]:
-            return self._extrapolate(self._anderson, iteration)
-        if self._anderson and iteration == saved["paused_until"]:
-            saved.update(best=math.inf, best_at=iteration)
-            self._restart(self._iterate.rho)
-        elif self._method.halpern:
-            self._halpern(iteration)
-        elif saved["age"] >= max(_SHORTEST_EPOCH, _LONGEST * iteration):
-            self._restart(self.adapter.propose(_LEAST_PLAIN_CHANGE))
-        else:
-            self._iterate.move(self._method.relaxation)
-        return True
+        residual = self._iterate.residual() if needs_residual else math.nan
+        worst = self._anderson.numbers[WORST]
+        return self._make(choose_move(self._numbers, *self._rules, residual, worst))
 
-    def _halpern(self, iteration: int) -> None:
-        saved, iterate = self._saved, self._iterate
-        age, last = saved["age"], saved["residual"]
-        if age == 1:
-            saved["first"] = saved["residual"] = iterate.residual()
-        elif age % _HALPERN_CHECK == 0:
-            saved["residual"] = now = iterate.residual()
-            has_peaked = last < now <= _NECESSARY * saved["first"]
-            if now <= _ENOUGH * saved["first"] or has_peaked or age >= _LONGEST * iteration:
+    def repeat(self, most: int) -> tuple[int, bool]:
+        """Run up to `most` whole iterations in native code, or none if some stage needs Python.
+
+        Return their number, and what `advance` would have returned for the last.
+        """
+        iterate = self._iterate
+        stages = (*(side.run for side in iterate.sides), iterate.add_squares, iterate.blend)
+        calls = [stage for stage in (*stages, self._anderson.advance) if isinstance(stage, Call)]
+        if len(calls) < len(self._calls) or self._method.backtracks:
+            return 0, True
+        self._calls[:], self._outcome[0] = [each.address for each in calls], most
+        iterate.numbers[RELAXATION] = self._method.relaxation
+        self._repeat()
+        done, move = self._outcome.tolist()
+        return done, move in (BLEND, EXTRAPOLATE) or self._make(move)
+
+    def _make(self, move: int) -> bool:
+        numbers, iterate, halpern = self._numbers, self._iterate, self._method.halpern
+        match move:
+            case schedule.BLEND:
+                iterate.move(self._method.relaxation, anchor_share(numbers, halpern))
+            case schedule.EXTRAPOLATE:
+                self._anderson.advance()
+            case schedule.UNDO:
+                self._anderson.undo()
+            case schedule.END_EPOCH:
+                self._end_epoch()
+            case schedule.PAUSE:
+                numbers[PAUSED_UNTIL] = _PAUSE * numbers[ITERATION]
                 self._restart(self.adapter.propose(_LEAST_CHANGE))
-                return
-        iterate.move(self._method.relaxation, 1 / (age + 1))
+            case schedule.RESUME:
+                numbers[BEST], numbers[BEST_AT] = math.inf, numbers[ITERATION]
+                self._restart(iterate.rho)
+            case schedule.RESTART:
+                least = _LEAST_CHANGE if halpern else _LEAST_PLAIN_CHANGE
+                self._restart(self.adapter.propose(least))
+        return move != schedule.UNDO
 
-    def _extrapolate(self, anderson: Anderson, iteration: int) -> bool:
-        saved, iterate = self._saved, self._iterate
-        residual = iterate.residual()
-        if anderson.undo_if_worse(residual):
-            return False
-        if residual < saved["best"] / 2:
-            saved.update(best=residual, best_at=iteration)
-        elif iteration - saved["best_at"] > _PATIENCE + self._method.depth:
-            # Ever longer pauses leave convergence to the method that is sure to converge.
-            saved["paused_until"] = _PAUSE * iteration
-            self._restart(self.adapter.propose(_LEAST_CHANGE))
-            return True
-        if saved["age"] >= max(_SHORTEST_EPOCH, _ANDERSON_EPOCH * iteration):
-            if (rho := self.adapter.propose(_WORTHWHILE_CHANGE)) != iterate.rho:
-                saved.update(best=math.inf)
-                self._restart(rho)
-                return True
-            saved["age"] = 0
-            iterate.set_anchor()
-        anderson.advance(residual)
-        return True
+    def _end_epoch(self) -> None:
+        """Anderson keeps its history, unless rho changes."""
+        if (rho := self.adapter.propose(_WORTHWHILE_CHANGE)) != self._iterate.rho:
+            self._numbers[BEST] = math.inf
+            self._restart(rho)
+        else:
+            self._numbers[AGE] = 0
+            self._iterate.set_anchor()
+            self._anderson.advance()
 
     def _metric_changed(self, iteration: int) -> bool:
         iterate, saved = self._iterate, self._saved
@@ -126,12 +155,40 @@ class Acceleration:
             return False
         saved["stiffness"] = level
         iterate.update_metric()
-        saved["paused_until"] += saved["paused_until"] == iteration
+        self._numbers[PAUSED_UNTIL] += self._numbers[PAUSED_UNTIL] == iteration
         self._restart(iterate.rho)
         return True
 
     def _restart(self, rho: float) -> None:
         self._iterate.restart(rho)
-        self._saved["age"] = 0
-        if self._anderson:
-            self._anderson.forget()
+        self._numbers[AGE] = 0
+        self._anderson.forget()
+
+
+@kernel
+def _repeat(
+    calls: Array,
+    numbers: Array,
+    depth: int,
+    is_halpern: int,
+    blending: Array,
+    square: Array,
+    anderson: Array,
+    outcome: Array,
+) -> None:
+    """Iterate `outcome[0]` times, or until a move needs Python. Leave the count and that move."""
+    done, move = 0, BLEND
+    while done < outcome[0] and move <= EXTRAPOLATE:
+        call(calls[_LEFT])
+        call(calls[_RIGHT])
+        if count_iteration(numbers, depth, is_halpern):
+            square[0] = 0.0
+            call(calls[_ADD_SQUARES])
+        move = choose_move(numbers, depth, is_halpern, math.sqrt(abs(square[0])), anderson[WORST])
+        if move == BLEND:
+            blending[ANCHOR_SHARE] = anchor_share(numbers, is_halpern)
+            call(calls[_BLEND])
+        elif move == EXTRAPOLATE:
+            call(calls[_EXTRAPOLATE])
+        done += 1
+    outcome[0], outcome[1] = done, move

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...native.chain import chained
+from ...native.chain import Stage, chained
 from ...native.kernel import kernel, unsigned
 from ...native.team import chunk_of
 from .iterate import Iterate
@@ -32,6 +32,10 @@ _UNCANCELLED, _FORESEEN = 0.9, 0.02
 _LONGEST_STRIDE = 2.0**20
 # Numbers between the sums of two chunks, so that two threads never write to one cache line.
 _PADDING = 8
+#: The places of `Anderson.numbers`. `WORST` is the largest residual at which the last extrapolation
+#: stands, or -1 if the last step was a plain one.
+_COLUMNS, _STRIDE, _DRIFT, WORST = range(4)
+_RELAXATION, _LEAP = range(2)
 
 
 def memory_items(depth: int) -> int:
@@ -40,97 +44,116 @@ def memory_items(depth: int) -> int:
 
 
 class Anderson:
-    """`saved` holds what changes, as plain data."""
+    """`saved` holds what changes, as plain data. With a depth of 0, this does nothing."""
 
     def __init__(
         self, iterate: Iterate, depth: int, relaxation: float, saved: dict[str, Any]
     ) -> None:
         self._iterate, self._depth = iterate, depth
-        self._relaxation, self._saved = relaxation, saved
         if not saved:
             saved.update(gram=np.zeros(depth * depth), lengths=np.zeros(depth))
-            self.forget()
-        self._runs = [s.memory.reshape(-1, memory_items(depth)) for s in iterate.segments]
-        self._padded_products, self._weights = np.zeros(2 * depth + 2 + _PADDING), np.zeros(depth)
-        self._products = self._padded_products[:-_PADDING]
-        self._leap = np.zeros(1)
-        self._place = np.array([0, 0, depth])
-        numbers = np.array([relaxation])
-        self._record = chained(
-            iterate.shard.threaded(
-                _record,
-                *(numbers, self._place, s.state, s.step, s.metric, s.memory),
-                work=len(s.memory),
-                sums=self._padded_products,
-            )
-            for s in iterate.segments
-        )
-        limits = np.array([_LEAST_SINE, _MOST_LENGTH, _REGULARISATION])
-        arrays = (limits, self._place, self._products, saved["gram"], saved["lengths"])
+        if "numbers" not in saved:  # release 0.1.0 saved each number under its name
+            residual = saved.pop("residual", None)
+            worst = _SAFEGUARD * residual if saved.pop("extrapolated", False) else -1
+            first = {"columns": -1, "stride": 1, "drift": 0}
+            saved["numbers"] = np.array([*map(saved.pop, first, first.values()), worst], float)
+        self.numbers: Array = saved["numbers"]
+
+        shard, segments = iterate.shard, iterate.segments if depth else []
+        products, weights = np.zeros(2 * depth + 2 + _PADDING), np.zeros(depth)
+        place, factors = np.array([0, 0, depth]), np.array([relaxation, 0.0])
+        stages: list[Stage] = [_open_column.bind(self.numbers, place, products)]
+        for s in segments:
+            given = (factors, place, s.state, s.step, s.metric, s.memory)
+            stages.append(shard.threaded(_record, *given, work=len(s.memory), sums=products))
+        if shard.workers > 1:
+            stages.append(lambda: np.copyto(products, shard.total(products)))
         scratch = (np.zeros(depth * depth), np.zeros(depth, np.int64), np.zeros(depth))
-        self._fit = _fit.bind(*arrays, *scratch, self._weights)
-        self._extrapolate = chained(
-            iterate.shard.threaded(
-                _extrapolate,
-                *(self._place, self._weights, self._leap, s.memory, s.state),
-                work=len(s.memory),
-            )
-            for s in iterate.segments
+        history = (place, products, saved["gram"], saved["lengths"])
+        stages.append(
+            _plan.bind(self.numbers, iterate.square, factors, *history, *scratch, weights)
         )
+        for s in segments:
+            arrays = (self.numbers, place, weights, factors, s.memory, s.state)
+            stages.append(shard.threaded(_extrapolate, *arrays, work=len(s.memory)))
+        #: Take the next step. `Iterate.square` must be up to date.
+        self.advance = chained(stages)
 
     def forget(self) -> None:
         """The map has changed, so its history is void."""
-        self._saved.update(columns=-1, extrapolated=False, residual=math.inf, stride=1.0, drift=0.0)
+        self.numbers[:] = -1, 1, 0, -1
 
-    def undo_if_worse(self, residual: float) -> bool:
-        """Go back to the plain step that the last extrapolation replaced, if that went wrong."""
-        saved = self._saved
-        if not saved["extrapolated"] or residual <= _SAFEGUARD * saved["residual"]:
-            return False
-        for segment, runs in zip(self._iterate.segments, self._runs, strict=True):
-            segment.state[:] = runs[:, 1]
-        saved.update(columns=0, extrapolated=False, stride=1.0, drift=0.0)
-        return True
+    def undo(self) -> None:
+        """Go back to the plain step that the last extrapolation replaced."""
+        for segment in self._iterate.segments:
+            segment.state[:] = segment.memory[1 :: memory_items(self._depth)]
+        self.forget()
+        self.numbers[_COLUMNS] = 0
 
-    def advance(self, residual: float) -> None:
-        saved, depth = self._saved, self._depth
-        saved["columns"] = columns = saved["columns"] + 1
-        self._place[0], self._place[1] = max(columns - 1, 0) % depth, min(columns, depth)
-        self._products.fill(0)
-        self._record()
-        self._products[:] = self._iterate.shard.total(self._products)
-        square = float(self._products[-1])
-        is_fitted, drift = self._fit() > 0, saved["drift"]
-        goes_on = abs(math.sqrt(square) - drift) < _FORESEEN * drift
-        stride = min(2 * saved["stride"], _LONGEST_STRIDE) if goes_on else 1.0
-        left = float(self._products[-1])
-        drift = math.sqrt(left) if columns and left > _UNCANCELLED**2 * square else 0.0
-        saved.update(residual=residual, extrapolated=is_fitted or goes_on)
-        saved.update(stride=stride, drift=drift)
-        if saved["extrapolated"]:
-            self._leap[0] = (stride - 1) * self._relaxation
-            self._extrapolate()
+
+@kernel
+def _open_column(numbers: Array, place: Array, products: Array) -> None:
+    """`place` has the new column's place, the number of columns in use, and the depth."""
+    numbers[_COLUMNS] += 1
+    columns, depth = int(numbers[_COLUMNS]), place[2]
+    place[0], place[1] = max(columns - 1, 0) % depth, min(columns, depth)
+    for j in range(len(products)):
+        products[j] = 0.0
+
+
+@kernel
+def _plan(
+    numbers: Array,
+    square_residual: Array,
+    factors: Array,
+    place: Array,
+    products: Array,
+    gram: Array,
+    lengths: Array,
+    factor: Array,
+    kept: Array,
+    work: Array,
+    weights: Array,
+) -> None:
+    """Find the weights, and how far to leap along a drift."""
+    last = 2 * len(weights) + 1
+    square, drift = products[last], numbers[_DRIFT]
+    is_fitted = _fit(place, products, gram, lengths, factor, kept, work, weights) > 0
+    goes_on = abs(math.sqrt(square) - drift) < _FORESEEN * drift
+    is_drift = numbers[_COLUMNS] > 0 and products[last] > _UNCANCELLED**2 * square
+    numbers[_DRIFT] = math.sqrt(products[last]) if is_drift else 0.0
+    numbers[_STRIDE] = min(2 * numbers[_STRIDE], _LONGEST_STRIDE) if goes_on else 1.0
+    worst = _SAFEGUARD * math.sqrt(abs(square_residual[0]))
+    numbers[WORST] = worst if is_fitted or goes_on else -1.0
+    factors[_LEAP] = (numbers[_STRIDE] - 1) * factors[_RELAXATION]
 
 
 @kernel
 def _extrapolate(
-    chunk: int, chunks: int, place: Array, weights: Array, leap: Array, memory: Array, state: Array
+    chunk: int,
+    chunks: int,
+    numbers: Array,
+    place: Array,
+    weights: Array,
+    factors: Array,
+    memory: Array,
+    state: Array,
 ) -> None:
     """Go to the fitted point, and `leap` times the step that is foreseen there further."""
-    depth = len(weights)
-    for k in chunk_of(chunk, chunks, len(state)):
+    depth, leap = len(weights), factors[_LEAP]
+    for k in chunk_of(chunk, chunks, 0 if numbers[WORST] < 0 else len(state)):
         run, total = memory[k * (2 * depth + 2) :], 0.0
         changes, moves = run[2:], run[2 + depth :]
         for j in range(place[1]):
-            total += (moves[j] + leap[0] * changes[j]) * weights[j]
-        state[k] += leap[0] * run[0] - total
+            total += (moves[j] + leap * changes[j]) * weights[j]
+        state[k] += leap * run[0] - total
 
 
 @kernel
 def _record(
     chunk: int,
     chunks: int,
-    numbers: Array,
+    factors: Array,
     place: Array,
     state: Array,
     step: Array,
@@ -147,7 +170,10 @@ def _record(
     square = 0.0
     for k in chunk_of(chunk, chunks, len(state)):
         run = memory[k * (2 * depth + 2) :]
-        weight, plain = metric[k] ** 2 if len(metric) else 1.0, state[k] + numbers[0] * step[k]
+        weight, plain = (
+            metric[k] ** 2 if len(metric) else 1.0,
+            state[k] + factors[_RELAXATION] * step[k],
+        )
         change, moved = step[k] - run[0], plain - run[1]
         run[0], run[1], state[k] = step[k], plain, plain
         run[2 + column], run[2 + depth + column] = change, moved
@@ -161,9 +187,7 @@ def _record(
     products[2 * depth + 1] += square
 
 
-@kernel
 def _fit(
-    limits: Array,
     place: Array,
     products: Array,
     gram: Array,
@@ -186,9 +210,9 @@ def _fit(
     for age in range(used):
         j = (newest - age + depth) % depth
         square = gram[j * depth + j]
-        if not square <= limits[1] ** 2 * products[newest]:
+        if not square <= _MOST_LENGTH**2 * products[newest]:
             break
-        rest, right = square + limits[2] * lengths[j], products[depth + j]
+        rest, right = square + _REGULARISATION * lengths[j], products[depth + j]
         row = factor[count * depth :]
         for i in range(count):
             earlier, entry = factor[i * depth :], gram[j * depth + kept[i]]
@@ -197,7 +221,7 @@ def _fit(
             row[i] = entry / earlier[i]
             rest -= row[i] ** 2
             right -= row[i] * work[i]
-        if rest > limits[0] ** 2 * square:
+        if rest > _LEAST_SINE**2 * square:
             row[count], kept[count] = math.sqrt(rest), j
             work[count] = right / row[count]
             products[2 * depth + 1] -= work[count] ** 2

@@ -47,10 +47,10 @@ class Segment(NamedTuple):
 
 class Iterate:
     def __init__(self, part: Part, shard: Batch, rho: float) -> None:
-        self.shard, self._numbers = shard, np.array([rho, 1.0, 0.0])
+        self.shard, self.numbers = shard, np.array([rho, 1.0, 0.0])
         self.dual, self.rhs, self._whole_size = shard["dual"], part.rhs, part.whole_size
         self.sides = left, right = [
-            ShardSide(part.sides[k], part.rhs, shard, k, self._numbers) for k in (0, 1)
+            ShardSide(part.sides[k], part.rhs, shard, k, self.numbers) for k in (0, 1)
         ]
         size = len(self.rhs)
         self.rows = Segment(
@@ -59,7 +59,7 @@ class Iterate:
         arrays = (self.rows.state, left.image, right.image, self.rhs, self.rows.step, self.dual)
         # The step and the multipliers are known once both sides have run.
         final = right.final_stages
-        final.append(shard.threaded(update_multipliers, self._numbers, *arrays, work=6 * size))
+        final.append(shard.threaded(update_multipliers, self.numbers, *arrays, work=6 * size))
         self._held: list[tuple[ShardSide, Segment]] = []
         for side in self.sides:
             if len(side.held):
@@ -69,16 +69,17 @@ class Iterate:
                 own = (side.held_places, side.x, side.held, step)
                 final.append(shard.threaded(find_held_steps, *own, work=4 * len(step)))
         self.segments = [self.rows, *(segment for _, segment in self._held)]
-        self._blend = chained(
-            shard.threaded(blend, self._numbers, *s[:3], work=3 * len(s.state))
+        self.blend = chained(
+            shard.threaded(blend, self.numbers, *s[:3], work=3 * len(s.state))
             for s in self.segments
         )
-        self._square = np.zeros(1)
-        self._add_squares = chained(self._square_stages())
+        #: The square of the latest residual.
+        self.square = np.zeros(1)
+        self.add_squares = chained(self._square_stages())
         self.set_rho(rho)
 
     def _square_stages(self) -> Iterator[Stage]:
-        bind = functools.partial(self.shard.threaded, sums=self._square)
+        bind = functools.partial(self.shard.threaded, sums=self.square)
         for segment in self.segments:
             yield bind(add_squares, segment.step, segment.metric, work=2 * len(segment.step))
         for side, _ in self._held:
@@ -87,7 +88,7 @@ class Iterate:
                 yield bind(subtract_linearized, *arrays, work=3 * len(side.image))
 
     def set_rho(self, rho: float) -> None:
-        self.rho = self._numbers[RHO] = rho
+        self.rho = self.numbers[RHO] = rho
         for side in self.sides:
             side.tune()
         self.update_metric()
@@ -100,9 +101,10 @@ class Iterate:
 
     def residual(self) -> float:
         """The length of the step, in the norm in which plain steps never grow."""
-        self._square[0] = 0.0
-        self._add_squares()
-        return math.sqrt(abs(self.shard.total(self._square)[0]))
+        self.square[0] = 0.0
+        self.add_squares()
+        self.square[:] = self.shard.total(self.square)
+        return math.sqrt(abs(self.square[0]))
 
     def drop_small_steps(self) -> None:
         """Leave the state as it is where it has settled, so that the vertices there can sleep."""
@@ -115,9 +117,9 @@ class Iterate:
             segment.step[(squares < least) & ~is_forward] = 0
 
     def move(self, relaxation: float, anchor_share: float = 0.0) -> None:
-        self._numbers[RELAXATION] = relaxation
-        self._numbers[ANCHOR_SHARE] = anchor_share
-        self._blend()
+        self.numbers[RELAXATION] = relaxation
+        self.numbers[ANCHOR_SHARE] = anchor_share
+        self.blend()
 
     def distances_moved(self) -> tuple[float, float, float, float]:
         """How far the primal and dual iterates have come since the last call, and their sizes."""
