@@ -87,12 +87,27 @@ class HopModel(SplitModel):
         return worst[np.arange(most) * len(worst) // max(most, 1)]
 
     def relax(self, agent: int, target: Array, penalty: Array, memory: Array) -> Array:
+        shifted = target - self._costs_of(agent) / penalty[0]
+        return self._paths.cover(self._commodities[agent], shifted, penalty[0], memory)
+
+    @property
+    def has_whole_step(self) -> bool:
+        """The tree nearest to a mixture of paths holds pieces of them, and seldom a whole one.
+
+        With a root it does hold whole ones often enough, and is then the cheaper tree.
+        """
+        return not self._instance.rooted
+
+    def relax_whole(self, agent: int, target: Array, penalty: Array, memory: Array) -> Array:
+        shifted = target - self._costs_of(agent) / penalty[0]
+        return self._paths.route(self._commodities[agent], shifted, memory)
+
+    def _costs_of(self, agent: int) -> Array:
         costs, edges = self._costs, self._trees.edges
         if len(self.memories) > 1:  # each end pays half
             ends = (self._instance.tails[edges] == agent) | (self._instance.heads[edges] == agent)
             costs = costs * ends / 2
-        shifted = target - costs / penalty[0]
-        return self._paths.cover(self._commodities[agent], shifted, penalty[0], memory)
+        return costs
 
     def lightest(self, weights: Array) -> Array:
         return self._trees.lightest(weights)

@@ -4,6 +4,8 @@ The step is the nearest w to a target such that w covers, for each commodity, so
 paths within the hop limit. It is solved in the dual, one commodity at a time: w is the target plus
 each commodity's prices, and a commodity's best prices are (u - rest)₊ for the mixture that
 minimises their square. A commodity keeps its prices, and a few paths with their shares.
+
+`Paths.route` is the same step with one whole path for each commodity, which is not convex.
 """
 
 import numpy as np
@@ -48,6 +50,14 @@ class Paths:
         _cover(self._hops, *self._arcs, *vectors)
         return np.asarray(point.clip(0, 1))
 
+    def route(self, commodities: Array, target: Array, memory: Array) -> Array:
+        """One pass, in which each commodity takes the path that moves w least, given the others."""
+        point = target.clip(0, 1)
+        raising = (1 - target) ** 2 - (point - target) ** 2
+        labels, (costs, users) = self._labels(commodities), np.zeros((2, len(target)))
+        _route(self._hops, *self._arcs, commodities.ravel(), memory, raising, labels, costs, users)
+        return np.where(users > 0, 1.0, point)
+
     def totals(self, commodities: Array, memory: Array) -> Array:
         """Each variable's total price, and last the sum of the commodities' cheapest paths."""
         labels, paid = self._labels(commodities), np.zeros(1)
@@ -57,6 +67,7 @@ class Paths:
     def warm_up(self) -> None:
         nobody, nothing = np.zeros(0, np.int32), np.zeros(0)
         self.cover(nobody, np.zeros(self._variables), 1.0, nothing)
+        self.route(nobody, np.zeros(self._variables), nothing)
         self.totals(nobody, nothing)
 
     def _labels(self, commodities: Array) -> Array:
@@ -126,6 +137,48 @@ def _cover(
             price = slopes[k] if flow[k] > _NEGLIGIBLE else prices[k]
             point[k] += price
             prices[k] = price * penalty[0]
+
+
+@kernel
+def _route(
+    hops: int,
+    offsets: Array,
+    heads: Array,
+    used: Array,
+    commodities: Array,
+    memory: Array,
+    raising: Array,
+    labels: Array,
+    costs: Array,
+    users: Array,
+) -> None:
+    """`raising` is the cost of raising a variable to 1, which only its first user pays."""
+    row, variables, stride = len(offsets) + 1, len(users), hops + 2
+    size, count = variables + _SLOTS * stride, len(commodities) // row
+    for number in range(count):
+        slots = memory[number * size + variables : (number + 1) * size]
+        _keep_most_used(slots, stride)
+        _send(slots, 1.0, users)
+    for number in range(count):
+        commodity = commodities[number * row : (number + 1) * row]
+        path = memory[number * size + variables :]
+        _send(path, -1.0, users)
+        for k in range(variables):
+            costs[k] = 0.0 if users[k] > 0 else raising[k]
+        _label(hops, offsets, heads, used, commodity, costs, labels)
+        _trace(hops, offsets, heads, used, commodity[0], costs, labels, path)
+        _send(path, 1.0, users)
+
+
+def _keep_most_used(slots: Array, stride: int) -> None:
+    """Move the path with the largest share to the first slot, and give it the whole flow."""
+    most = 0
+    for slot in range(0, len(slots), stride):
+        most = slot if slots[slot] > slots[most] else most
+    for place in range(stride):
+        slots[place], slots[most + place] = slots[most + place], slots[place]
+    for slot in range(0, len(slots), stride):
+        slots[slot] = 0.0 if slot else 1.0
 
 
 def _label(
@@ -200,17 +253,33 @@ def _admit(
     if labels[hops * vertices + v] > least - 1e-9:
         return False
     _send(path, -path[0], flow)
-    path[0], path[1] = path[0] if shared else 1.0, 0
+    path[0] = path[0] if shared else 1.0
+    _trace(hops, offsets, heads, used, v, slopes, labels, path)
+    _send(path, path[0], flow)
+    return True
+
+
+def _trace(
+    hops: int,
+    offsets: Array,
+    heads: Array,
+    used: Array,
+    origin: int,
+    costs: Array,
+    labels: Array,
+    path: Array,
+) -> None:
+    """Write into a slot the cheapest path that `_label` found."""
+    vertices, v = len(offsets) - 1, origin
+    path[1] = 0
     for left in range(hops, 0, -1):
         here, below = labels[left * vertices + v], labels[(left - 1) * vertices :]
         if here < below[v]:
             for arc in range(offsets[v], offsets[v + 1]):
-                if slopes[used[arc]] + below[heads[arc]] == here:
+                if costs[used[arc]] + below[heads[arc]] == here:
                     path[2 + int(path[1])], v = used[arc], heads[arc]
                     path[1] += 1
                     break
-    _send(path, path[0], flow)
-    return True
 
 
 def _send(path: Array, amount: float, flow: Array) -> None:

@@ -53,6 +53,15 @@ class SplitModel(ABC):
     def relax(self, agent: int, target: Array, penalty: Array, memory: Array) -> Array:
         """Minimise the agent's convex part plus ½ Σ penalty (v - target)²."""
 
+    @property
+    def has_whole_step(self) -> bool:
+        """Whether the first sweeps take `relax_whole` in the place of `relax`."""
+        return False
+
+    def relax_whole(self, agent: int, target: Array, penalty: Array, memory: Array) -> Array:
+        """The same step, with the convex part's own discrete variables at 0 or 1."""
+        return self.relax(agent, target, penalty, memory)
+
     @abstractmethod
     def lightest(self, weights: Array) -> Array:
         """The member of the set with the least total weight, as a mask."""
@@ -76,6 +85,15 @@ class SplitModel(ABC):
         return -math.inf
 
 
+class Sweep(NamedTuple):
+    """Iterations in which the penalty rises from `low` to `high`."""
+
+    length: int
+    low: float
+    high: float
+    is_whole: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
     """`relaxed` iterations on the set's convex hull, then sweeps of the penalty on the set."""
@@ -94,6 +112,19 @@ class Schedule:
     #: The run ends when the bound is this close to the objective, relative to it.
     gap: float
     seed: int
+
+    def plan(self, has_whole_step: bool) -> list[Sweep]:
+        """All sweeps, from the relaxed one.
+
+        Whole steps soon settle or cycle, so their sweeps are half as long, and twice as many.
+        """
+        low, high = self.rho
+        whole = Sweep(math.ceil(self.sweep_length / 2), low, 2 * high, is_whole=True)
+        return [
+            Sweep(self.relaxed, self.relaxed_rho, self.relaxed_rho),
+            *[whole] * (2 * self.sweeps if has_whole_step else 0),
+            *[Sweep(self.sweep_length, low, high)] * self.sweeps,
+        ]
 
 
 class Agent(NamedTuple):
@@ -151,6 +182,8 @@ class Relax(Agents):
     def batch(self, shard: vx.Batch) -> None:
         model, rho = self._model, self.rho / len(self._model.memories)
         binary, moved, failed = slice(model.choices), 0.0, False
+        is_whole = self._schedule.plan(model.has_whole_step)[self.sweep].is_whole
+        relax = model.relax_whole if is_whole else model.relax
         for agent in self.agents(shard):
             penalty = np.full(model.width, 2 * rho * agent.degree)
             penalty[binary] += rho
@@ -158,7 +191,7 @@ class Relax(Agents):
             pull[binary] += rho * agent.member + agent.multiplier
             target = np.divide(pull, penalty, out=np.zeros_like(pull), where=penalty > 0)
             try:
-                point = model.relax(agent.number, target, penalty, agent.memory)
+                point = relax(agent.number, target, penalty, agent.memory)
             except NoRelaxedPoint:
                 failed = True
                 continue
@@ -259,23 +292,25 @@ class Splitting(Agents):
             self.best_iterate = self.best
 
     def between(self, run: vx.Run) -> None:
-        schedule = self._schedule
+        schedule, found = self._schedule, self.best < math.inf
+        plan = schedule.plan(self._model.has_whole_step)
+        if found and self._model.has_whole_step:
+            # The convex sweeps are for a run without an answer, as they may prove there is none.
+            plan = plan[: -schedule.sweeps]
         if run.step is Project:
             self.done += 1
             self.place += 1
-            length = schedule.sweep_length if self.sweep else schedule.relaxed
-            if self.place == length or self.residual < schedule.tolerance:
+            is_over = self.sweep >= len(plan) or self.place >= plan[self.sweep].length
+            if is_over or self.residual < schedule.tolerance:
                 self.sweep, self.place = self.sweep + 1, 0
-        low, high = schedule.rho
-        risen = low * (high / low) ** (self.place / max(schedule.sweep_length - 1, 1))
-        self.rho = risen if self.sweep else schedule.relaxed_rho
+        length, low, high, _ = plan[min(self.sweep, len(plan) - 1)]
+        self.rho = low * (high / low) ** (self.place / max(length - 1, 1))
 
         run.report.update(objective=self.best, lower_bound=self.lower_bound)
         run.report.update(admm_objective=self.best_iterate, residual=self.residual)
         run.notes["chosen"] = self.best_chosen
-        found = self.best < math.inf
         closed = found and self.best - self.lower_bound <= schedule.gap * abs(self.best)
-        finished = closed or self.sweep > schedule.sweeps or self.lower_bound > self._model.ceiling
+        finished = closed or self.sweep >= len(plan) or self.lower_bound > self._model.ceiling
         if finished or self.failed or (run.limit and run.step is not Relax):
             limit = None if finished or run.limit == "converged" else run.limit
             run.report["finished"] = bool(finished)

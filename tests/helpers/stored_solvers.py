@@ -6,6 +6,7 @@ matrices hold only 1 and -1: preparing them needs no `exp` or `pow`, whose last 
 
 import numpy as np
 from vertexadmm.programs.average import average
+from vertexadmm.programs.tree import design_tree
 
 import vertexadmm as vx
 from vertexadmm import multiblock as mb
@@ -27,3 +28,13 @@ def multiblock(**settings):
 def averaging(**settings):
     ring = vx.Graph(np.arange(9), (np.arange(9) + 1) % 9, undirected=True)
     return average(ring, np.arange(9.0) ** 2, rho=1.0, gamma=1.5, **settings)
+
+
+def tree(**settings):
+    """Distributed, and without exchanges, so that no tree is feasible at first."""
+    a, b = np.triu_indices(6, 1)
+    graph = vx.Graph(a, b, weights=(7 * a + 11 * b + a * b) % 17 + 1)
+    pairs = [(0, 5), (1, 4), (2, 3), (3, 4), (0, 2), (1, 5)]
+    return design_tree(
+        graph, commodities=pairs, hops=2, distributed=True, exchanges=False, **settings
+    )

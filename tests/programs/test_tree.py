@@ -12,6 +12,7 @@ from vertexadmm.programs.tree import design_tree, hop_model
 from vertexadmm.programs.tree.commodities import read_commodities
 from vertexadmm.programs.tree.exchanges import exchange
 from vertexadmm.programs.tree.instance import Instance
+from vertexadmm.programs.tree.paths import Paths
 from vertexadmm.programs.tree.rooting import seeded
 
 import vertexadmm as vx
@@ -242,3 +243,46 @@ def test_the_command(tmp_path):
     failed = cli(*words, "--root", "depot", "--hops", 1, "--out", out)
     assert (failed.returncode, json.loads(failed.stdout)["status"]) == (3, "no_solution")
     assert "at most 1 hop" in failed.stderr and out.read_text() == written
+
+
+def sparse_case(vertices, seed):
+    """A random graph with random costs, and a fifth as many commodities as vertices."""
+    rng = np.random.default_rng(seed)
+    a, b = np.triu_indices(vertices, 1)
+    kept = (rng.random(len(a)) < 0.1) | (b == a + 1)
+    pairs = [rng.choice(vertices, 2, replace=False).tolist() for _ in range(vertices // 5)]
+    return vx.Graph(a[kept], b[kept], weights=rng.random(kept.sum())), pairs
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_admm_alone_serves_many_unrelated_commodities(seed):
+    graph, pairs = sparse_case(100, seed)
+    design = design_tree(graph, hops=4, commodities=pairs, exchanges=False)
+    assert is_feasible(design.edges.tolist(), range(100), 4, commodities=pairs)
+    assert design.cost == design.report["admm_objective"] < 1.2 * design.lower_bound
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_whole_step_takes_the_nearest_path(seed):
+    a, b = np.triu_indices(6, 1)
+    instance = Instance(vx.Graph(a, b), 3, None, [(0, 5), (1, 4)], False)
+    paths = Paths(instance.arcs(), 6, len(a), 3)
+    target = np.random.default_rng(seed).uniform(-2, 1.2, len(a))
+    commodity, memory = paths.describe(np.array([0]), np.array([5])), np.zeros(paths.memory)
+    paths.cover(commodity, target, 1.0, memory)
+    graph, points = nx.Graph((*ends, {"k": k}) for k, ends in enumerate(zip(a, b, strict=True))), []
+    for path in nx.all_simple_edge_paths(graph, 0, 5, cutoff=3):
+        points.append(target.clip(0, 1))
+        points[-1][[graph.edges[edge]["k"] for edge in path]] = 1
+    nearest = min(points, key=lambda point: np.linalg.norm(point - target))
+    assert paths.route(commodity, target, memory).tolist() == nearest.tolist()
+
+
+def test_a_run_resumes_among_its_whole_steps(tmp_path, engine_runs):
+    graph, pairs = sparse_case(60, 0)
+    request = {"hops": 4, "commodities": pairs, "exchanges": False, "effort": 0.2}
+    whole = design_tree(graph, **request)
+    early = design_tree(graph, **request, max_iter=45, checkpoint=tmp_path)
+    resumed = design_tree(graph, **request, checkpoint=tmp_path, resume=True)
+    assert early.iterations == 45 < resumed.iterations == whole.iterations
+    assert engine_runs[2]["point"].tolist() == engine_runs[0]["point"].tolist()

@@ -18,3 +18,11 @@ def test_it_resumes(tmp_path, name, solve, saved_at):
     assert resumed._trace.samples[0].iteration == pytest.approx(saved_at, abs=1)
     assert (resumed.status, resumed.iterations) == ("converged", whole.iterations)
     assert resumed.report == pytest.approx(whole.report, rel=1e-6, abs=1e-8)
+
+
+def test_a_tree_design_resumes(tmp_path):
+    folder = shutil.copytree(STORED / "checkpoint-1-tree", tmp_path / "saved")
+    resumed = stored_solvers.tree(checkpoint=folder, resume=True)
+    assert resumed._trace.samples[0].iteration == pytest.approx(3, abs=1)
+    # As release 0.1.0 ends.
+    assert (resumed.status, resumed.cost, resumed.lower_bound) == ("feasible", 31, 27)
