@@ -42,6 +42,7 @@ BENCHMARKS = {
     "consensus": "consensus.py",
     "average": "average.py",
     "tree": "tree.py",
+    "tree-paper": "tree.py --paper",
     "report": "report.py",
     "traffic": "traffic.py",
     "cluster": "cluster.py",

@@ -3,6 +3,7 @@
 table    Table 1 of the reformulation paper, and anneal and gnn against a cold MILP
 admm     ADMM's iterations on decentralised least squares over the same graphs
 maxcut   the Gset graphs, against the fewest subdivisions known
+linear   Figures 10 and 14 of that paper: linearised ADMM on an LP and on a power grid
 large    graphs of a million edges
 
 Times are CPU seconds of one thread, so other work on the machine takes nothing from the MILP.
@@ -176,6 +177,22 @@ def admm(arguments):
     print_table(title, ["solver", "vertices", *methods], rows)
 
 
+def linear(arguments):
+    from common import linearized_runs as runs
+
+    if (file := SHARED / "data" / "lp" / "enlight_hard.mps.gz").exists():
+        headings = ["form", "paper", "as in the paper", "with rho 100", "defaults"]
+        print_table("Figure 10: iterations", headings, runs.figure_10(file))
+    else:
+        print(f"\nFigure 10 is skipped: there is no {file}; set VERTEXADMM_SHARED")
+    if file := runs.case57():
+        headings = ["zones", "paper, bfs", "paper, milp", "bfs", "milp", "defaults", "dcopf"]
+        counts = range(13, 14 if arguments.quick else 19)
+        print_table("Figure 14: iterations", headings, runs.figure_14(file, counts))
+    else:
+        print("\nFigure 14 is skipped: case57 comes with matpower, in the bench extra")
+
+
 def compare(title, graphs):
     rows = []
     for name, graph, best in graphs:
@@ -215,7 +232,7 @@ def large(arguments):
 
 
 def main():
-    sections = {section.__name__: section for section in (table, admm, maxcut, large)}
+    sections = {section.__name__: section for section in (table, admm, linear, maxcut, large)}
     parser = options_parser(__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION")
     parser.add_argument("--keep", type=Path, help="a folder for the long runs, to resume from")

@@ -4,24 +4,34 @@ python bench/tree.py                  the OR-Library rows, if present, and gener
 python bench/tree.py --quick          the small ones
 python bench/tree.py --only tc41      those whose name has this in it
 python bench/tree.py --distributed    the distributed form
+python bench/tree.py --paper          Mokhtari's random graphs of 50, 100 and 200 vertices
 """
 
+import argparse
+import itertools
 import json
 import math
+import sys
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from unittest import mock
 
 import highspy
 import numpy as np
 from common.measure import SHARED, options_parser
+from common.random_designs import random_design
 from vertexadmm.programs.tree import design_tree
 from vertexadmm.programs.tree.design import SEARCHES
-from vertexadmm.programs.tree.hop_model import Trees
+from vertexadmm.programs.tree.hop_model import HopModel, Trees
 from vertexadmm.programs.tree.instance import Instance
 from vertexadmm.programs.tree.search import Search
 
 import vertexadmm as vx
+
+# The paper gives no hop limit.
+PAPER_HOPS = 4
+MOST_EDGES_FOR_MILP = 200
 
 
 class Case(NamedTuple):
@@ -152,12 +162,55 @@ def compare(case: Case, distributed: bool, time_limit: float) -> str:
     return f"| {' | '.join(map(str, cells))} | {'>' * (not proven)}{theirs:.2f} |"
 
 
+def paper_costs(case: Case, distributed: bool, time_limit: float) -> dict[str, float]:
+    """Each method's cost, and the bound. HiGHS is tried on the smallest and sparsest graphs."""
+    request = case.request | {"distributed": distributed}
+    with mock.patch.object(HopModel, "has_whole_step", False):
+        costs = {"Mixtures": design_tree(case.graph, exchanges=False, **request).cost}
+    costs["ADMM"] = design_tree(case.graph, exchanges=False, **request).cost
+    costs["Exchanges"] = exchanges_alone(case)
+    both = design_tree(case.graph, **request)
+    costs |= {"Both": both.cost, "bound": both.lower_bound}
+    if time_limit and len(case.graph.edge_data["weight"]) <= MOST_EDGES_FOR_MILP:
+        best, proven = milp(case, time_limit)
+        if both.lower_bound > best + 1e-6 or (proven and both.cost < best - 1e-6):
+            raise SystemExit(f"{case.name}: {costs}, but the MILP gives {best}")
+        costs["Optimum"] = best if proven else math.inf
+    return costs
+
+
+def paper(options: argparse.Namespace) -> None:
+    names = ("Mixtures", "ADMM", "Exchanges", "Both", "Optimum")
+    print("Mean gaps to the lower bound, and in brackets the graphs with a tree, if not all.\n")
+    print("| Vertices | p |", " | ".join(names), "|\n" + "| --- " * 7 + "|")
+    sizes, densities = ((15,), (0.5,)) if options.quick else ((50, 100, 200), (0.1, 0.5, 1))
+    for size, density in itertools.product(sizes, densities):
+        if options.only not in (name := f"n{size}-p{density}"):
+            continue
+        runs = []
+        for seed in range(1 if options.quick else options.seeds):
+            graph, pairs = random_design(size, density, PAPER_HOPS, seed)
+            case = Case(name, graph, {"hops": PAPER_HOPS, "commodities": pairs})
+            runs.append(paper_costs(case, options.distributed, options.milp_seconds))
+            print(name, runs[-1], file=sys.stderr)
+        cells = []
+        for method in names:
+            gaps = [r[method] / r["bound"] - 1 for r in runs if r.get(method, math.inf) < math.inf]
+            count = f" ({len(gaps)})" * (len(gaps) < len(runs))
+            cells.append(f"{np.mean(gaps):z.1%}{count}" if gaps else "none" * (method in runs[0]))
+        print(f"| {size} | {density} |", " | ".join(cells), "|", flush=True)
+
+
 def main() -> None:
     parser = options_parser(__doc__)
     parser.add_argument("--only", default="")
     parser.add_argument("--distributed", action="store_true")
     parser.add_argument("--milp-seconds", type=float, default=60, help="0 skips the MILP")
+    parser.add_argument("--paper", action="store_true")
+    parser.add_argument("--seeds", type=int, default=5, help="graphs of each kind, with --paper")
     options = parser.parse_args()
+    if options.paper:
+        return paper(options)
     print("Gaps are to the optimum; * marks the MILP's best where it proved none.\n")
     print("| Graph | Paths | Hops | Optimum | ADMM | Exchanges | Both | Bound | Seconds | HiGHS |")
     print("| --- " * 10 + "|")
