@@ -6,7 +6,7 @@ Each is a well-scaled problem after a change of variables, and is solved here be
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from vertexadmm import multiblock as mb
 
@@ -123,6 +123,76 @@ def fit_with_a_real_ray(rng):
     return Known(problem, "unbounded")
 
 
+def least_smooth(basis, value, slope):
+    """The minimum of the sum of `value(basis @ x)`."""
+    found = optimize.minimize(
+        lambda x: (value(basis @ x).sum(), slope(basis @ x) @ basis),
+        np.zeros(basis.shape[1]),
+        jac=True,
+        tol=1e-12,
+    )
+    return found.fun
+
+
+def logistic_fit(rng):
+    """Every point of a stretch has both labels, so that the classes cannot be separated."""
+    raw, basis, _ = trend(rng)
+    labels = np.where(rng.random(len(raw)) < special.expit(3 * basis[:, -2]), 1.0, -1.0)
+    labels[2:8] = [1, -1] * 3
+    best = least_smooth(
+        basis * labels[:, None], lambda m: np.logaddexp(0, -m), lambda m: -special.expit(-m)
+    )
+    weight, problem = 10.0 ** rng.integers(-6, 7), mb.Problem()
+    problem.add_block("x", raw.shape[1])
+    problem.add_block("margins", len(raw), f=mb.Logistic(labels, weight))
+    problem.add_constraint("fit", {"x": raw, "margins": -1})
+    return Known(problem, "converged", weight * best)
+
+
+def huber_fit(rng):
+    raw, basis, readings = trend(rng)
+    scale, threshold = readings.std(), rng.choice([0.02, 0.2])
+    readings[::5] += 5 * scale
+    centred = (readings - readings.mean()) / scale
+    best = least_smooth(
+        basis,
+        lambda fitted: special.huber(threshold, fitted - centred),
+        lambda fitted: (fitted - centred).clip(-threshold, threshold),
+    )
+    problem = mb.Problem()
+    problem.add_block("x", raw.shape[1])
+    problem.add_blocks("r", len(raw), f=mb.Huber(threshold=threshold * scale))
+    problem.add_constraint("fit", {"x": raw, "r": -1}, readings)
+    return Known(problem, "converged", best * scale**2)
+
+
+def most_entropy(rng):
+    """The moments are those of an exponential family, which is then the answer."""
+    raw, basis, _ = trend(rng)
+    shares = special.softmax(basis @ rng.normal(0, 2, basis.shape[1])) * 10.0 ** rng.integers(-3, 7)
+    problem = mb.Problem()
+    problem.add_block("p", len(raw), g=mb.Entropy())
+    problem.add_constraint("moments", {"p": raw.T}, shares @ raw)
+    return Known(problem, "converged", shares @ np.log(shares))
+
+
+def group_lasso(rng):
+    """A line, and features in two groups. The readings are made to fit a chosen answer."""
+    raw, basis, _ = trend(rng)
+    features, size = rng.normal(size=(len(raw), 4)), 10.0 ** rng.integers(-4, 5)
+    residuals = rng.normal(size=len(raw)) * size
+    residuals -= basis @ np.linalg.lstsq(basis, residuals)[0]
+    pulls = (residuals @ features).reshape(2, 2)
+    weights = np.linalg.norm(pulls, axis=1) * [1, 2]
+    x = np.r_[3 * size * pulls[0] / weights[0], 0, 0]
+    readings = features @ x + residuals + 10 * size * basis.sum(axis=1)
+    g = mb.Stacked([(4, mb.GroupNorm(weights, 2)), (raw.shape[1], mb.Zero())])
+    problem = mb.Problem()
+    f = mb.LeastSquares(np.hstack([features, raw]), readings)
+    problem.add_block("x", 4 + raw.shape[1], f=f, g=g)
+    return Known(problem, "converged", residuals @ residuals / 2 + 3 * size * weights[0])
+
+
 KINDS = [
     fit,
     fit_with_a_residual_block,
@@ -132,6 +202,10 @@ KINDS = [
     moved_bounded_fit,
     moved_linear_program,
     fit_with_a_real_ray,
+    logistic_fit,
+    huber_fit,
+    most_entropy,
+    group_lasso,
 ]
 
 

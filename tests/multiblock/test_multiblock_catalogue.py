@@ -65,6 +65,42 @@ def exponential(weights, scale=1.0, shift=np.zeros(6)):  # noqa: B008
     return form.plus(weights @ form.more)
 
 
+def logistic(labels, weights, scale=1.0, shift=np.zeros(6)):  # noqa: B008
+    """t is at least log(1 + exp(u)) if exp(-t) + exp(u - t) is at most 1."""
+    form, cone = Conic(more=18), clarabel.ExponentialConeT()
+    top, first, second = np.split(form.more, 3)
+    for k, x in enumerate(form.x):
+        form.within(cone, [-top[k], 0 * x, first[k]], [0, 1, 0])
+        power = -labels[k] * scale * x - top[k]
+        form.within(cone, [power, 0 * x, second[k]], [-labels[k] * shift[k], 1, 0])
+    return form.positive(-first - second, 1).plus(weights @ top)
+
+
+def huber(weights, thresholds, l1=0.0):
+    """x is split into a part that is squared, and one whose size counts."""
+    form = Conic(more=18)
+    inner, outer, size = np.split(form.more, 3)
+    form.positive(outer - form.x + inner).positive(outer + form.x - inner)
+    form.positive(size - form.x).positive(size + form.x)
+    form.plus(weights * thresholds @ outer + (l1 + 1e-12) * size.sum(axis=0))
+    return form.squares(np.sqrt(weights)[:, None] * inner, np.zeros(6))
+
+
+def entropy(weights, scale=1.0, shift=np.zeros(6)):  # noqa: B008
+    form = Conic(more=6)
+    for x, top, offset in zip(form.x, form.more, shift, strict=True):
+        form.within(clarabel.ExponentialConeT(), [-top, scale * x, 0 * x], [0, offset, 1])
+    return form.plus(weights @ form.more)
+
+
+def norms(form, weights, groups, scale=1.0, shift=np.zeros(6)):  # noqa: B008
+    """Its last variables are taken for the groups' lengths."""
+    for weight, group, top in zip(weights, groups, form.more[::-1], strict=False):
+        form.second_order(np.vstack([top, scale * form.x[group]]), np.r_[0, shift[group]])
+        form.plus(weight * top)
+    return form
+
+
 def ball(form, radius, centre):
     return form.second_order(np.vstack([0 * form.x[0], form.x]), np.r_[radius, -centre])
 
@@ -98,7 +134,44 @@ def shrink(x, step):
 ROTATED = np.vstack([EYE[0] + EYE[1], EYE[0] - EYE[1], 2**0.5 * EYE[2:]])
 BY_COLUMNS = np.kron(A[:, :3], np.eye(2))
 SQUARES = (lambda x: np.sum((A @ x - B) ** 2) / 2), (lambda x: A.T @ (A @ x - B))
+LABELS, ONES = np.sign(C), np.ones(6)
 CATALOGUE = {
+    "logistic": (6, mb.Logistic(LABELS, 3 * WEIGHTS), logistic(LABELS, 3 * WEIGHTS)),
+    "logistic in a box": (6, mb.Logistic() + mb.Box(-1, 1), boxed(logistic(ONES, ONES), -1, 1)),
+    "logistic in a ball": (6, mb.Logistic() + mb.Ball(), ball(logistic(ONES, ONES), 1, 0 * C)),
+    "moved logistic": (
+        6,
+        mb.Transformed(mb.Logistic(LABELS), -2, C),
+        logistic(LABELS, ONES, -2, C),
+    ),
+    "Huber": ((2, 3), mb.Huber(2, WEIGHTS.reshape(2, 3)), huber(2 * ONES, WEIGHTS)),
+    "Huber and L1": (6, mb.Huber(WEIGHTS) + mb.L1(1.5), huber(WEIGHTS, 1, 1.5)),
+    "two Hubers": (6, mb.Huber(WEIGHTS) + mb.Huber(1), huber(WEIGHTS + 1, 1)),
+    "entropy": (6, mb.Entropy(WEIGHTS), entropy(WEIGHTS)),
+    "entropy in a box": (6, mb.Entropy() + mb.Box(-1, 0.5), boxed(entropy(ONES), -1, 0.5)),
+    "entropy on a simplex": (6, mb.Entropy() + mb.Hyperplane(1, 1), entropy(ONES).zero(np.r_[ONES, 0 * ONES], -1)),
+    "moved entropy": (6, mb.Transformed(mb.Entropy(), -2, C), entropy(ONES, -2, C)),
+    "norm": (6, mb.GroupNorm(2), norms(Conic(more=1), [2], [np.arange(6)])),
+    "norms of pairs": (
+        6,
+        mb.GroupNorm([1, 9, 0.5], 2),
+        norms(Conic(more=3), [1, 9, 0.5], [[0, 1], [2, 3], [4, 5]]),
+    ),
+    "norms of columns": (
+        (3, 2),
+        mb.GroupNorm(2, [0, 1]),
+        norms(Conic(more=2), [2, 2], [[0, 2, 4], [1, 3, 5]]),
+    ),
+    "moved norms of uneven groups": (
+        6,
+        mb.Transformed(mb.GroupNorm([0.3, 5, 0.4], list("cabcac")), -2, C),
+        norms(Conic(more=3), [0.3, 5, 0.4], [[1, 4], [2], [0, 3, 5]], -2, C),
+    ),
+    "stacked losses": (
+        6,
+        mb.Stacked([(2, mb.Entropy(0)), (4, mb.GroupNorm())]),
+        norms(Conic(more=1), [1], [[2, 3, 4, 5]]).positive(np.eye(7)[:2]),
+    ),
     "zero": (6, mb.Zero(), Conic()),
     "linear": (6, mb.Linear(C, 2.0), Conic().plus(C, 2.0)),
     "quadratic": (6, mb.Quadratic(A.T @ A, C, 1.0), Conic().squares(A, 0 * B).plus(C, 1.0)),
@@ -225,6 +298,11 @@ FAMILIES = {
     "ragged least squares": (mb.LeastSquares, RAGGED, [rows[:, 0] for rows in RAGGED]),
     "exponential": (mb.Exponential, ROWS),
     "L1": (mb.L1, ROWS),
+    "logistic": (mb.Logistic, np.sign(STACK[:, 0]), ROWS),
+    "Huber": (mb.Huber, ROWS, ROWS[::-1]),
+    "entropy": (mb.Entropy, ROWS),
+    "norm": (mb.GroupNorm, NUMBERS),
+    "group norms": (lambda weights: mb.GroupNorm(weights, [7, 3, 7, 7]), ROWS[:, :2]),
     "box": (mb.Box, -ROWS / 2, ROWS / 3),
     "ball": (mb.Ball, NUMBERS, ROWS / 5),
     "hyperplane": (mb.Hyperplane, ROWS, NUMBERS),

@@ -1,4 +1,8 @@
-"""The kinds that come with `admm.Problem`. The proxes are those of Parikh and Boyd (2014)."""
+"""The kinds that come with `admm.Problem`. The proxes are those of Parikh and Boyd (2014).
+
+The losses and the group norm of `vertexadmm.multiblock` run these same methods. `slope` and
+`curvature` are a loss's first two derivatives, which only that solver asks for.
+"""
 
 import math
 from typing import Any
@@ -9,11 +13,13 @@ from ..errors import InputError
 from .general.kind import Kind, finite
 
 __all__ = [
-    "L1", "Absolute", "Equality", "GroupNorm", "Hinge", "Huber", "Inequality", "Logistic",
-    "Simplex", "Squared", "SquaredHinge",
+    "L1", "Absolute", "Entropy", "Equality", "GroupNorm", "Hinge", "Huber", "Inequality",
+    "Logistic", "Simplex", "Squared", "SquaredHinge",
 ]  # fmt: skip
 
 _NEWTON_STEPS = 100
+# The entropy's derivatives are infinite at 0, so they are taken no nearer to it than this.
+_LEAST_MASS = 1e-300
 
 
 def _check_not_negative(kind: Kind, name: str) -> None:
@@ -95,6 +101,19 @@ class Huber(_Weighted):
         inner = min(abs(x), self.threshold)
         return self.weight * inner * (abs(x) - inner / 2)
 
+    def slope(self, x: float) -> float:
+        return self.weight * min(max(x, -self.threshold), self.threshold)
+
+    def curvature(self, x: float) -> float:
+        """Where it is straight, that of the parabola around 0 which has its slope."""
+        return self.weight if abs(x) <= self.threshold else self.weight * self.threshold / abs(x)
+
+
+def _doubt(margin: float) -> float:
+    """1 / (1 + exp(margin)), without overflow."""
+    small = math.exp(-abs(margin))
+    return (small if margin > 0 else 1.0) / (1 + small)
+
 
 class Logistic(Kind):
     """`weight` * log(1 + exp(-label * x)), for each entry of x. A `label` is -1 or 1."""
@@ -117,8 +136,7 @@ class Logistic(Kind):
         given, reach = self.label * x, self.weight * step
         margin = min(max(0.0, given), given + reach)
         for _ in range(_NEWTON_STEPS):
-            small = math.exp(-abs(margin))
-            doubt = (small if margin > 0 else 1.0) / (1 + small)
+            doubt = _doubt(margin)
             change = (given + reach * doubt - margin) / (1 + reach * doubt * (1 - doubt))
             margin += change
             if abs(change) <= 1e-8:  # the error is then about its square
@@ -129,8 +147,59 @@ class Logistic(Kind):
         margin = self.label * x
         return self.weight * (max(-margin, 0.0) + math.log1p(math.exp(-abs(margin))))
 
+    def slope(self, x: float) -> float:
+        return -self.weight * self.label * _doubt(self.label * x)
 
-def _norm(x: Any) -> float:
+    def curvature(self, x: float) -> float:
+        return self.weight * _doubt(x) * _doubt(-x)
+
+
+def log_omega(z: float) -> float:
+    """The u with exp(u) + u = z, which is the logarithm of Wright's omega function.
+
+    The equation is convex, so Newton's method cannot overshoot from a start above the root.
+    """
+    u = math.log(z) if z > 1 else z
+    for _ in range(_NEWTON_STEPS):
+        omega = math.exp(u)
+        change = (omega + u - z) / (omega + 1)
+        u -= change
+        if not change > 1e-8:  # the error is then about its square
+            break
+    return u
+
+
+class Entropy(_Weighted):
+    """`weight` * x log(x), for each entry of x, which must be 0 or more: the negative entropy."""
+
+    elementwise = True
+    constrains = True
+
+    def prox(self, x: float, step: float) -> float:
+        """Solve p + reach * (1 + log(p)) = x, for p / reach."""
+        reach = self.weight * step
+        if reach <= 1e-19 * abs(x):  # too little to show, and x / reach could overflow
+            return max(x, 0.0)
+        level = x / reach - 1 - math.log(reach)
+        u = log_omega(level)
+        return reach * (level - u if u > 0 else math.exp(u))
+
+    def value(self, x: float) -> float:
+        return self.weight * x * math.log(x) if x > 0 else 0.0
+
+    def conjugate(self, y: float) -> float:
+        if y >= 700 * self.weight:
+            return math.inf
+        return self.weight * math.exp(y / self.weight - 1) if self.weight else 0.0
+
+    def slope(self, x: float) -> float:
+        return self.weight * (1 + math.log(max(x, _LEAST_MASS)))
+
+    def curvature(self, x: float) -> float:
+        return self.weight / max(x, _LEAST_MASS)
+
+
+def length(x: Any) -> float:
     total = 0.0
     for entry in x.flat:
         total += entry * entry
@@ -141,14 +210,14 @@ class GroupNorm(_Weighted):
     """`weight` * ‖x‖₂, for an array x."""
 
     def prox(self, x: Any, step: float) -> Any:
-        norm, reach = _norm(x), self.weight * step
+        norm, reach = length(x), self.weight * step
         share, entries = 1 - reach / norm if norm > reach else 0.0, x.flat
         for k in range(x.size):
             entries[k] *= share
         return x
 
     def value(self, x: Any) -> float:
-        return self.weight * _norm(x)
+        return self.weight * length(x)
 
 
 class Simplex(Kind):

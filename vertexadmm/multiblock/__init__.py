@@ -17,6 +17,8 @@ if TYPE_CHECKING:
         SecondOrderCone,
     )
     from .model.functions.custom import Proximable, Smooth
+    from .model.functions.group_norm import GroupNorm
+    from .model.functions.losses import Entropy, Huber, Logistic
     from .model.functions.polyhedral import (
         L1,
         AffineSet,
@@ -42,11 +44,11 @@ if TYPE_CHECKING:
     from .termination.diagnosis import Diagnosis
 
 __all__ = [
-    "L1", "AffineSet", "Ball", "Box", "Diagnosis", "Exponential", "Extract", "Hyperplane",
-    "LeastSquares", "Linear", "MultiblockResult", "Nonnegative", "NuclearNorm", "Null",
-    "Polyhedron", "PositiveSemidefinite", "Problem", "Proximable", "Quadratic", "Repeat",
-    "RotatedCone", "SecondOrderCone", "SeparableQuadratic", "Smooth", "Solution", "Stack",
-    "Stacked", "SumOf", "Transformed", "Zero", "solve",
+    "L1", "AffineSet", "Ball", "Box", "Diagnosis", "Entropy", "Exponential", "Extract", "GroupNorm",
+    "Huber", "Hyperplane", "LeastSquares", "Linear", "Logistic", "MultiblockResult", "Nonnegative",
+    "NuclearNorm", "Null", "Polyhedron", "PositiveSemidefinite", "Problem", "Proximable",
+    "Quadratic", "Repeat", "RotatedCone", "SecondOrderCone", "SeparableQuadratic", "Smooth",
+    "Solution", "Stack", "Stacked", "SumOf", "Transformed", "Zero", "solve",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:  # a command's --help need not wait for scipy

@@ -13,9 +13,11 @@ import numpy as np
 from ...arrays import Array
 from ...errors import ProgramError
 from ...native.primitives import as_array, resized, vector_at, view_at, zero_vector
-from .kind import Kind
+from .kind import Kind, number_fields
 
 Shape = tuple[int, ...]
+#: From a run and the number of an entry of x, to the `self` of a kind's methods.
+Reader = Callable[[Array, int], Any]
 _A_FLOAT = "a float (for an array, give rows of variables, or give the problem a size)"
 
 
@@ -51,28 +53,28 @@ class KindFunctions(NamedTuple):
 def functions_of(use: KindUse, start: int = 0) -> KindFunctions:
     """`start` is where the constants are in the run."""
     kind, size = use.kind, math.prod(use.shape)
-    read = _reader(use, start + size)
+    read = reader(use, start + size)
     by_entry = kind.elementwise or not use.shape
-    prox_of = (_prox_by_entry if by_entry else _prox_of_array)(kind.prox, use.shape)
+    prox_of = (_prox_by_entry if by_entry else _prox_of_array)(kind.prox, read, use.shape)
     total_of = _total_by_entry if by_entry else _total_of_array
-    value_of = total_of(getattr(kind, "value", _nothing), use.shape)
-    conjugate_of = total_of(getattr(kind, "conjugate", _unknown), use.shape)
+    value_of = total_of(getattr(kind, "value", _nothing), read, use.shape)
+    conjugate_of = total_of(getattr(kind, "conjugate", _unknown), read, use.shape)
 
     def constants(data: Array) -> Any:
         return vector_at(data, start, zero_vector(size))
 
     def prox(data: Array, point: Any, step: float) -> Any:
         shift = constants(data)
-        return resized(prox_of(read(data), resized(point, shift) + shift, step) - shift, point)
+        return resized(prox_of(data, resized(point, shift) + shift, step) - shift, point)
 
     def value(data: Array, point: Any) -> Any:
         shift = constants(data)
-        return value_of(read(data), resized(point, shift) + shift)
+        return value_of(data, resized(point, shift) + shift)
 
     def conjugate(data: Array, slope: Any) -> Any:
         shift = constants(data)
         own = resized(slope, shift)
-        return conjugate_of(read(data), own) - (own * shift).sum()
+        return conjugate_of(data, own) - (own * shift).sum()
 
     return KindFunctions(prox, value, conjugate, constants)
 
@@ -82,7 +84,7 @@ def try_methods(use: KindUse, run: Array) -> None:
     kind, size = use.kind, math.prod(use.shape)
     if not hasattr(kind, "prox"):
         raise ProgramError(f"{kind.__name__} needs a method prox(self, x, step)")
-    term, shape = _reader(use, size)(run), () if kind.elementwise else use.shape
+    term, shape = reader(use, size)(run, 0), () if kind.elementwise else use.shape
     point = run[:size].reshape(shape) + 0.5 if shape else float(run[0] + 0.5)
     point = _tried(kind, "prox", shape, term, point, 1.0)
     for name in ("value", "conjugate"):
@@ -114,53 +116,54 @@ def _tried(kind: type[Kind], name: str, wanted: Shape, term: Any, x: Any, *rest:
     return result
 
 
-def _reader(use: KindUse, start: int) -> Callable[[Array], Any]:
-    """A function from the run to the `self` of the kind's methods."""
+def reader(use: KindUse, start: int) -> Reader:
+    """`start` is where the fields are in the run."""
     term: Any = collections.namedtuple(use.kind.__name__, [name for name, _ in use.fields])  # type: ignore[misc]
-    fields = _fields_from(start, [shape for _, shape in use.fields])
-    return lambda data: term(*fields(data))
+    fields = _fields_from(start, use.fields, number_fields(use.kind))
+    return lambda data, entry: term(*fields(data, entry))
 
 
-def _fields_from(start: int, shapes: list[Shape]) -> Callable[[Array], tuple[Any, ...]]:
-    if not shapes:
-        return lambda data: ()
-    shape, rest = shapes[0], _fields_from(start + math.prod(shapes[0]), shapes[1:])
+def _fields_from(start: int, fields: tuple[tuple[str, Shape], ...], numbers: list[str]) -> Reader:
+    if not fields:
+        return lambda data, entry: ()
+    name, shape = fields[0]
+    rest, stride = _fields_from(start + math.prod(shape), fields[1:], numbers), int(bool(shape))
     # numba builds tuples only by adding them, not by unpacking.
-    if shape:
-        return lambda data: (view_at(data, start, shape),) + rest(data)  # noqa: RUF005
-    return lambda data: (data[start],) + rest(data)  # noqa: RUF005
+    if name in numbers:
+        return lambda data, entry: (data[start + stride * entry],) + rest(data, entry)  # noqa: RUF005
+    return lambda data, entry: (view_at(data, start, shape),) + rest(data, entry)  # noqa: RUF005
 
 
-def _prox_by_entry(prox: Callable[..., Any], shape: Shape) -> Callable[..., Any]:
-    def whole(term: Any, point: Any, step: float) -> Any:
+def _prox_by_entry(prox: Callable[..., Any], read: Reader, shape: Shape) -> Callable[..., Any]:
+    def whole(data: Array, point: Any, step: float) -> Any:
         entries = as_array(point)
         for k in range(len(point)):
-            entries[k] = prox(term, entries[k], step)
+            entries[k] = prox(read(data, k), entries[k], step)
         return vector_at(entries, 0, point)
 
     return whole
 
 
-def _prox_of_array(prox: Callable[..., Any], shape: Shape) -> Callable[..., Any]:
-    def whole(term: Any, point: Any, step: float) -> Any:
-        result = prox(term, view_at(as_array(point), 0, shape), step)
+def _prox_of_array(prox: Callable[..., Any], read: Reader, shape: Shape) -> Callable[..., Any]:
+    def whole(data: Array, point: Any, step: float) -> Any:
+        result = prox(read(data, 0), view_at(as_array(point), 0, shape), step)
         return vector_at(np.ascontiguousarray(np.asarray(result)), 0, point)
 
     return whole
 
 
-def _total_by_entry(method: Callable[..., Any], shape: Shape) -> Callable[..., Any]:
-    def whole(term: Any, point: Any) -> float:
+def _total_by_entry(method: Callable[..., Any], read: Reader, shape: Shape) -> Callable[..., Any]:
+    def whole(data: Array, point: Any) -> float:
         entries, total = as_array(point), 0.0
         for k in range(len(point)):
-            total += method(term, entries[k])
+            total += method(read(data, k), entries[k])
         return total
 
     return whole
 
 
-def _total_of_array(method: Callable[..., Any], shape: Shape) -> Callable[..., Any]:
-    return lambda term, point: float(method(term, view_at(as_array(point), 0, shape)))
+def _total_of_array(method: Callable[..., Any], read: Reader, shape: Shape) -> Callable[..., Any]:
+    return lambda data, point: float(method(read(data, 0), view_at(as_array(point), 0, shape)))
 
 
 def _nothing(term: Any, x: Any) -> float:

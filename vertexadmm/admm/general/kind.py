@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, Protocol, dataclass_transform, runtime_checkable
 
 import numpy as np
 
@@ -18,7 +18,8 @@ class Kind:
 
     A field that is annotated `float` or `int` holds one float for each term, and any other an
     array. An instance holds them for many terms, along a first axis, which may be left out of a
-    number or have length 1 if all terms agree.
+    number or have length 1 if all terms agree. The numbers of an elementwise kind may also have
+    x's axes after that one, to differ from entry to entry.
 
     The methods are compiled. In them, `self` has the data of one term and nothing else. `x` is a
     float, or an array that they may overwrite.
@@ -43,8 +44,21 @@ class Kind:
         dataclasses.dataclass(eq=False)(cls)
 
 
-def data_of(kind: Kind, count: int) -> dict[str, Array]:
-    """Each field's values, checked, with a first axis for `count` terms."""
+@runtime_checkable
+class CatalogueFunction(Protocol):
+    """A function of `vertexadmm.multiblock`."""
+
+    def as_kind(self, count: int, shape: tuple[int, ...]) -> tuple[Kind, Array]:
+        """A kind for `count` terms whose x has this shape, and the constants to add to x."""
+
+
+def number_fields(kind: type[Kind]) -> list[str]:
+    fields = dataclasses.fields(kind)  # type: ignore[arg-type]
+    return [field.name for field in fields if field.type in _NUMBERS]
+
+
+def data_of(kind: Kind, count: int, shape: tuple[int, ...]) -> dict[str, Array]:
+    """Each field's values, checked, with a first axis for `count` terms whose x has this shape."""
     if not isinstance(kind, Kind) or type(kind) is Kind:
         raise ProgramError(f"a kind is an instance of a subclass of admm.Kind, not {kind!r}")
     data = {}
@@ -53,6 +67,7 @@ def data_of(kind: Kind, count: int) -> dict[str, Array]:
         values = finite(getattr(kind, field.name), name)
         is_number = field.type in _NUMBERS
         is_fit = values.ndim <= 1 if is_number else values.ndim > 1 and all(values.shape[1:])
+        is_fit |= is_number and kind.elementwise and values.shape[1:] == shape
         if not is_fit or values.shape[:1] not in ((), (1,), (count,)):
             each = "a number" if is_number else "an array (annotate a number as `float`)"
             cause = f"{name} needs {each} for each of {count:,} terms, along its first axis"

@@ -17,7 +17,7 @@ from ..hinges import HINGE_KINDS, hinge_data
 from ..terms import EQUALITY, HINGE, INEQUALITY, SMALLEST, SQUARED_HINGE
 from .conditioning import Conditioned, conditioned
 from .functions import KindUse, try_methods
-from .kind import Kind, data_of, finite
+from .kind import CatalogueFunction, Kind, data_of, finite
 from .methods import GeneralStructure
 
 #: These kinds run as PSL's ground rules do.
@@ -81,7 +81,7 @@ class Problem:
 
     def add(
         self,
-        kind: Kind,
+        kind: Kind | CatalogueFunction,
         variables: Any,
         coefficients: ArrayLike | None = None,
         constants: ArrayLike = 0.0,
@@ -94,7 +94,8 @@ class Problem:
         With them, x is the sum of each coefficient times its variable.
 
         Args:
-            kind: f, with the data of all these terms.
+            kind: f, with the data of all these terms. A function of `vertexadmm.multiblock` will
+                do too, with its parameters as for a family of blocks.
             variables: A row of variable numbers for each term, or one number for each. Or else a
                 SciPy sparse matrix, which holds the coefficients too.
             coefficients: One for each entry of `variables`, or anything that broadcasts to that.
@@ -114,7 +115,10 @@ class Problem:
         self._terms += [terms] * bool(len(terms.rows))
 
     def attach(
-        self, kind: Kind, variables: ArrayLike | None = None, constants: ArrayLike = 0.0
+        self,
+        kind: Kind | CatalogueFunction,
+        variables: ArrayLike | None = None,
+        constants: ArrayLike = 0.0,
     ) -> None:
         """Give variables a prox of their own, for a term f(x + constants) on each.
 
@@ -122,7 +126,7 @@ class Problem:
         have exact zeros under a norm.
 
         Args:
-            kind: f, with the data of all these terms. Only an elementwise one can go with a box.
+            kind: f, as for `add`. Only an elementwise one can go with a box.
             variables: Their numbers; by default, all. A variable has at most one such term.
             constants: Anything that broadcasts to an x for each term.
         """
@@ -136,7 +140,7 @@ class Problem:
         if counts.max(initial=0) > 1:
             raise InputError(f"variable {counts.argmax()} has a prox of its own already; use add")
         limits = (self._lower[terms.variables], self._upper[terms.variables])
-        if self._width > 1 and not kind.elementwise and np.isfinite(limits).any():
+        if self._width > 1 and not terms.use.kind.elementwise and np.isfinite(limits).any():
             cause = f"{type(kind).__name__} is not elementwise, so its prox cannot keep to a box"
             raise InputError(f"{cause}; use add, or leave these variables free")
         self._has_own = counts > 0
@@ -147,7 +151,12 @@ class Problem:
         return self._graph_of(self._subproblems())
 
     def _checked(
-        self, kind: Kind, variables: Any, coefficients: Any, constants: Any, offsets: Any
+        self,
+        kind: Kind | CatalogueFunction,
+        variables: Any,
+        coefficients: Any,
+        constants: Any,
+        offsets: Any,
     ) -> _Terms:
         numbers = np.asarray(variables)
         if numbers.ndim not in ((1, 2) if offsets is None else (1,)):
@@ -173,10 +182,13 @@ class Problem:
         lanes = np.arange(shape[0] if is_stacked else 1) * self._width
         shifts = np.broadcast_to(lanes.astype(np.uint8), numbers.shape).flatten()
 
-        data, count = data_of(kind, len(degrees)), len(degrees)
-        columns = [(finite(constants, "constants"), (count, *shape), "constants")]
-        columns += [(values, values.shape, name) for name, values in data.items()]
-        rows = np.hstack([self._as_rows(*column) for column in columns])
+        count = len(degrees)
+        added = self._as_rows(finite(constants, "constants"), (count, *shape), "constants")
+        if isinstance(kind, CatalogueFunction):
+            kind, own = kind.as_kind(count, shape)
+            added = added + own
+        data = data_of(kind, count, shape)
+        rows = np.hstack([added, *(self._as_rows(v, v.shape, name) for name, v in data.items())])
         fields = tuple((name, values.shape[1:]) for name, values in data.items())
         use = KindUse(type(kind), shape, fields, is_stacked)
         if type(kind) not in _HINGES and count:

@@ -88,9 +88,7 @@ class Flat:
         terms.smooth = [piece for piece in terms.smooth if piece.places.size]
         terms.proximal = [piece for piece in terms.proximal if piece.places.size]
         #: For each coordinate, whether an oracle's prox reads it.
-        self.has_prox = np.zeros(size, bool)
-        for places, _ in terms.proximal:
-            self.has_prox[places] = True
+        self.has_prox = terms.has_prox()
         self._linearize_exponentials(np.flatnonzero(self.has_prox & (terms.growth > 0)))
         #: Whether the objective is piecewise quadratic, and every set a polyhedron.
         self.is_qp = not (terms.smooth or terms.proximal or terms.growth.any())
@@ -141,7 +139,7 @@ class Flat:
     def contradiction(self) -> str | None:
         """A bound or a row that nothing can meet, even on its own."""
         terms = self.terms
-        crossed = (terms.lower > terms.upper) | (terms.lower == np.inf) | (terms.upper == -np.inf)
+        crossed = terms.has_no_value()
         for name, mask in self.values(crossed).items() if crossed.any() else ():
             if mask.any():
                 return f"the bounds of block {name!r} leave no value{_at(mask)}"
@@ -160,6 +158,8 @@ class Flat:
         self.quadratic = assembled(list[Entries](), self.quadratic.shape)
         terms.linear[:] = terms.growth[:] = terms.weight[:] = terms.constant = 0.0
         terms.smooth = []
+        terms.drop_losses()
+        self.has_prox = terms.has_prox()
         self.stated = self._polynomial()
 
     def _polynomial(self) -> Polynomial:

@@ -14,6 +14,7 @@ from ...errors import InputError
 from ...limits import INDEX_LIMIT, MULTIBLOCK_BYTES_PER_VARIABLE, memory_bytes
 from ...linalg.sparse_rows import Entries
 from .functions.custom import try_out
+from .functions.sharing import leave_one_prox
 from .functions.terms import Function, Objective
 from .mappings import image_of
 
@@ -168,11 +169,7 @@ class Problem:
                     terms.add(function)
         if f is not None and not f.is_smooth:
             raise InputError("f must be smooth; give a set or a norm as g")
-        uses = terms.has_kinks().astype(int)
-        for places, _ in terms.proximal:
-            uses[places] += 1
-        if (uses > 1).any():
-            raise InputError("g is a sum with no known prox; give a part of it a block of its own")
+        leave_one_prox(terms)
         first_values = terms.by_entry(start, "start")
         if terms.smooth:
             first_values = _inside(first_values, terms.lower, terms.upper)

@@ -8,8 +8,8 @@ from scipy import sparse
 from ...arrays import Array
 from ..termination.audit import Audit
 from .convex_qp import ConvexQP
-from .newton import ActiveSetNewton
-from .prover import Prover
+from .curved import CurvedTerms
+from .prover import GAP, Prover
 
 # A point is inside a set if the set does not resist a push of this share of its size.
 _PUSH = 1e-4
@@ -20,8 +20,9 @@ _CLOSE_FIT = 1e-12
 class Judge:
     """Sees the problem as a QP near one point, with a variable for each least-squares residual.
 
-    A QP cannot state an exponential, an oracle or a curved boundary. The coordinates that those
-    hold stay where they are, so for them the audit's residuals are the only evidence.
+    Losses and group norms enter by their tangents. A QP cannot state an exponential, any other
+    oracle or a curved boundary. The coordinates that those hold stay where they are, so for them
+    the audit's residuals are the only evidence.
     """
 
     def __init__(self, audit: Audit, x: Array, y: Array, tol: float) -> None:
@@ -30,7 +31,7 @@ class Judge:
         is_open = ~self._held_by_oracles()
         self._is_moot, self._is_whole = not is_open.any(), bool(is_open.all())
         self._rows = np.flatnonzero(abs(flat.matrix) @ is_open)
-        self._program = program = ConvexQP(
+        program = ConvexQP(
             stated.linear,
             stated.quadratic,
             stated.constant + audit.other_terms(x),
@@ -42,7 +43,9 @@ class Judge:
             terms.weight,
             terms.centre,
         )
-        self._prover = Prover(self._with_residuals(program), tol)
+        self._curved, self._tol = CurvedTerms(terms.proximal, program, stated.squares, x), tol
+        self._program = self._curved.rest
+        self._prover = Prover(self._with_residuals(self._program), tol)
 
     def proven(self, iterations: int) -> tuple[Array, Array] | None:
         """The point and its multipliers, or better ones, if any can be proved."""
@@ -62,11 +65,21 @@ class Judge:
         for x, own in self._candidates(iterations):
             if not (np.isfinite(np.append(x, own)).all() and self._is_in_sets(x)):
                 continue
-            if self._prover.proof(*self._lifted(x, own), iterations, floor) is not None:
+            if self._is_proven(x, own, iterations, floor):
                 y = self._y.copy()
                 y[self._rows] = own
                 return x, y
         return None
+
+    def _is_proven(self, x: Array, y: Array, iterations: int, floor: float) -> bool:
+        prover = self._prover
+        if self._curved.pieces:  # the tangents get half of the gap, and the QP the other half
+            floor = min(floor, self._curved.floor(x, self._audit.units.columns))
+            allowance = GAP * self._tol / 2 * (abs(self._curved.objective(x)) + floor)
+            if (program := self._curved.below(x, y, allowance)) is None:
+                return False
+            prover = Prover(self._with_residuals(program), self._tol / 2)
+        return prover.proof(*self._lifted(x, y), iterations, floor) is not None
 
     def _candidates(self, iterations: int) -> Iterator[tuple[Array, Array]]:
         x, y, prover, units = self._x, self._y[self._rows], self._prover, self._audit.units
@@ -76,8 +89,7 @@ class Judge:
         if is_on_rows := prover.are_rows_met(self._lifted(x, y)[0], absolutely=True):
             yield x, y
         if self._audit.has_objective and prover.is_cheap:
-            newton = ActiveSetNewton(self._program, self._squares, units.penalty / units.columns**2)
-            finished = newton.finished(x, y)
+            finished = self._curved.finished(x, y, units.penalty / units.columns**2)
             if prover.are_rows_met(self._lifted(*finished)[0], absolutely=True):
                 yield finished
         if not is_on_rows:
@@ -94,7 +106,7 @@ class Judge:
         if terms.proximal:
             pull = -audit.objective(x)[1] - audit.transposed @ self._y
         for places, oracle in terms.proximal:
-            is_held[places] = True
+            is_held[places] |= not oracle.has_tangents
             if oracle.is_set and self._squares.matrix.nnz:
                 sizes, pulls = (abs(v[places]).max(axis=1, keepdims=True) for v in (x, pull))
                 pushed = x[places] + _PUSH * sizes * pull[places] / np.where(pulls > 0, pulls, 1)
@@ -105,7 +117,7 @@ class Judge:
 
     def _is_in_sets(self, x: Array) -> bool:
         for places, oracle in self._audit.flat.terms.proximal:
-            if (is_moved := (x[places] != self._x[places]).any(axis=1)).any():
+            if oracle.is_set and (is_moved := (x[places] != self._x[places]).any(axis=1)).any():
                 nearest = oracle.prox(x[places], np.ones(len(places)))
                 if (nearest != x[places])[is_moved].any():
                     return False

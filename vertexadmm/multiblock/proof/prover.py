@@ -12,7 +12,7 @@ from .fill import is_cheap_to_factor
 from .polish import polished
 
 # In tolerances: the gap to prove, and how far a row may be out.
-_GAP, _VIOLATION = 10, 100
+GAP, _VIOLATION = 10, 100
 _LEAST_EFFORT = 1_000
 
 
@@ -75,7 +75,7 @@ class Prover:
         terms = (abs(program.cost) + abs(program.quadratic) @ abs(x)) @ abs(x)
         terms += program.weight @ abs(x - program.centre)
         floor = min(floor, terms + costs[costs > 0].min(initial=1))
-        wanted = _GAP * self._tol * (abs(program.objective(x)) + floor)
+        wanted = GAP * self._tol * (abs(program.objective(x)) + floor)
         # Nearly parallel columns, as in a fit to years, are beyond the sparse solvers.
         for is_dense in (
             (False, True) if program.quadratic.nnz or program.weight.any() else (False,)

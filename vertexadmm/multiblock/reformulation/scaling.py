@@ -85,8 +85,10 @@ class _Balance(Equilibration):
 
 
 def _sampled_curvatures(flat: Flat) -> Array:
-    """Of the smooth oracles, along one secant from the start that stays well within the bounds."""
+    """Of the oracles. A smooth one is sampled along a secant that stays well within the bounds."""
     terms, curvatures, rng = flat.terms, np.zeros(flat.size), np.random.default_rng(0)
+    for places, oracle in terms.proximal:
+        curvatures[places] += oracle.typical()[1]
     for places, oracle in terms.smooth:
         if isinstance(oracle, LowRank):
             curvatures[places] += oracle.diagonals()
@@ -102,7 +104,10 @@ def _sampled_curvatures(flat: Flat) -> Array:
 
 def _ratio_of_costs_to_sizes(flat: Flat, rows: Array, columns: Array) -> float | None:
     terms = flat.terms
-    costs = np.linalg.norm((abs(terms.linear) + terms.weight + terms.growth) * columns)
+    slopes = abs(terms.linear) + terms.weight + terms.growth
+    for places, oracle in terms.proximal:
+        slopes[places] += oracle.typical()[0]
+    costs = np.linalg.norm(slopes * columns)
     sizes = float(np.linalg.norm(finite_size(flat.lower, flat.upper) * rows))
     sizes = sizes or float(np.linalg.norm(finite_size(terms.lower, terms.upper) / columns)) or 1.0
     return float(costs / sizes) if costs else None

@@ -1,13 +1,20 @@
-"""Balls, cones and the nuclear norm. Each is its own oracle, for all like blocks at once."""
+"""Balls, cones and the nuclear norm. Each is its own oracle, for all like blocks at once.
+
+The projections that need no decomposition are kinds of consensus ADMM, so both solvers run them.
+"""
 
 import copy
-from typing import Self
+import math
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ....admm.general.batches import proxes
+from ....admm.general.kind import Kind
+from ....admm.kinds import length
 from ....arrays import Array
-from ....checks import filled
+from ....checks import Shape, filled
 from ....errors import InputError
 from .terms import Function, Objective, Oracle, Piece
 
@@ -18,6 +25,23 @@ class _Proximable(Function, Oracle):
 
     def _fitted(self, terms: Objective) -> Self:
         return self
+
+    def kind(self, count: int, shape: Shape) -> tuple[Kind, Array]:
+        raise InputError("its prox needs a decomposition, which only multiblock.solve can run")
+
+
+class _InBall(Kind):
+    radius: float
+    constrains = True
+
+    def prox(self, x: Any, step: float) -> Any:
+        norm, entries = length(x), x.flat
+        for k in range(x.size if norm > self.radius else 0):
+            entries[k] *= self.radius / norm
+        return x
+
+    def conjugate(self, y: Any) -> float:
+        return self.radius * length(y)
 
 
 class Ball(_Proximable):
@@ -40,13 +64,15 @@ class Ball(_Proximable):
         return self
 
     def prox(self, points: Array, steps: Array) -> Array:
-        offsets = points - self._centres
-        lengths = _lengths(offsets)
-        shares = np.divide(self._radii, lengths, np.ones(len(points)), where=lengths > self._radii)
-        return np.asarray(self._centres + offsets * shares[:, None])
+        offsets = proxes(_InBall, self._radii, points - self._centres, steps)
+        return np.asarray(self._centres + offsets)
+
+    def kind(self, count: int, shape: Shape) -> tuple[Kind, Array]:
+        return _InBall(self._radii), -self._centres  # type: ignore[arg-type]
 
     def support(self, directions: Array, reach: Array) -> float:
-        return float((directions * self._centres).sum() + self._radii @ _lengths(directions))
+        lengths = np.linalg.norm(directions, axis=1)
+        return float((directions * self._centres).sum() + self._radii @ lengths)
 
 
 class _Cone(_Proximable):
@@ -57,6 +83,23 @@ class _Cone(_Proximable):
 
     def recede(self, directions: Array) -> tuple[Array, float]:
         return self.prox(directions, np.ones(len(directions))), 0.0
+
+
+def _project_onto_cone(x: Any, radius_last: bool) -> None:
+    rest, place = (x[:-1], len(x) - 1) if radius_last else (x[1:], 0)
+    norm = length(rest)
+    x[place] = max((x[place] + norm) / 2, x[place], 0.0)
+    for k in range(len(rest) if norm > x[place] else 0):
+        rest[k] *= x[place] / norm
+
+
+class _InCone(Kind):
+    radius_last: bool
+    constrains = True
+
+    def prox(self, x: Any, step: float) -> Any:
+        _project_onto_cone(x, self.radius_last != 0)
+        return x
 
 
 class SecondOrderCone(_Cone):
@@ -71,7 +114,25 @@ class SecondOrderCone(_Cone):
         return self
 
     def prox(self, points: Array, steps: Array) -> Array:
-        return _onto_cone(points[:, self._order])[:, self._order]
+        return proxes(_InCone, np.full(len(points), self._order.step < 0, float), points, steps)
+
+    def kind(self, count: int, shape: Shape) -> tuple[Kind, Array]:
+        return _InCone(self._order.step < 0), np.zeros((count, *shape))
+
+
+def _rotate(x: Any) -> None:
+    """An isometry between the two second-order cones, and its own inverse."""
+    x[0], x[1] = (x[0] + x[1]) / math.sqrt(2), (x[0] - x[1]) / math.sqrt(2)
+
+
+class _InRotatedCone(Kind):
+    constrains = True
+
+    def prox(self, x: Any, step: float) -> Any:
+        _rotate(x)
+        _project_onto_cone(x, False)
+        _rotate(x)
+        return x
 
 
 class RotatedCone(_Cone):
@@ -83,7 +144,10 @@ class RotatedCone(_Cone):
         return self
 
     def prox(self, points: Array, steps: Array) -> Array:
-        return _rotated(_onto_cone(_rotated(points)))
+        return proxes(_InRotatedCone, np.zeros(0), points, steps)
+
+    def kind(self, count: int, shape: Shape) -> tuple[Kind, Array]:
+        return _InRotatedCone(), np.zeros((count, *shape))
 
 
 class PositiveSemidefinite(_Cone):
@@ -141,24 +205,3 @@ class NuclearNorm(_Proximable):
 
     def recede(self, directions: Array) -> tuple[Array, float]:
         return directions, self.value(directions)
-
-
-def _lengths(rows: Array) -> Array:
-    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))
-
-
-def _onto_cone(points: Array) -> Array:
-    radii, lengths = points[:, 0], _lengths(points[:, 1:])
-    heights = np.maximum(np.maximum((radii + lengths) / 2, radii), 0)
-    shares = np.divide(heights, lengths, np.ones(len(points)), where=lengths > heights)
-    nearest: Array = points * shares[:, None]
-    nearest[:, 0] = heights
-    return nearest
-
-
-def _rotated(points: Array) -> Array:
-    """An isometry between the two second-order cones, and its own inverse."""
-    turned = points.copy()
-    turned[:, 0] = (points[:, 0] + points[:, 1]) / np.sqrt(2)
-    turned[:, 1] = (points[:, 0] - points[:, 1]) / np.sqrt(2)
-    return turned

@@ -2,14 +2,17 @@
 
 import copy
 import math
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ....arrays import Array
-from ....checks import Shape, filled
+from ....checks import Shape, filled, naming
 from ....errors import InputError
 from ....linalg.sparse_rows import Entries
+
+if TYPE_CHECKING:
+    from ....admm.general.kind import Kind
 
 
 class Function:
@@ -20,6 +23,15 @@ class Function:
     def add_to(self, terms: "Objective") -> None:
         """Check the parameters against the blocks' shape, and add this function of each."""
         raise NotImplementedError
+
+    def as_kind(self, count: int, shape: Shape) -> tuple["Kind", Array]:
+        """For consensus ADMM: a kind for `count` terms, and the constants to add to their x."""
+        from .consensus_kind import kind_of
+
+        terms = Objective(count, shape)
+        with naming(type(self).__name__.lstrip("_")):
+            terms.add(self)
+            return kind_of(terms)
 
     def __add__(self, other: "Function") -> "Function":
         return _Sum(self, other) if isinstance(other, Function) else NotImplemented
@@ -33,6 +45,15 @@ class _Sum(Function):
     def add_to(self, terms: "Objective") -> None:
         for part in self._parts:
             terms.add(part)
+
+
+class Tangents(NamedTuple):
+    """At a step d from the points, a function is at least its value at the points, less the
+    shortfall, plus `sum(maximum(low * d, high * d))`."""
+
+    low: Array
+    high: Array
+    shortfall: float
 
 
 class Oracle:
@@ -50,6 +71,16 @@ class Oracle:
     @property
     def is_least_squares(self) -> bool:
         """Whether it stands for a part of `Objective.stated`."""
+        return False
+
+    @property
+    def is_differentiable(self) -> bool:
+        """Whether it has a `gradient` everywhere, beside its `prox`."""
+        return False
+
+    @property
+    def has_tangents(self) -> bool:
+        """Whether it has `tangents` and `expansion`, so that the proof covers its entries."""
         return False
 
     def value(self, points: Array) -> float:
@@ -83,6 +114,28 @@ class Oracle:
     def recede(self, directions: Array) -> tuple[Array, float]:
         """Directions near these that never leave the domain, and the slope far along them."""
         return np.zeros_like(directions), 0.0
+
+    def typical(self) -> tuple[Array | float, Array | float]:
+        """A slope and a curvature by which to choose each entry's units, or 0 for none."""
+        return 0.0, 0.0
+
+    def bounds(self) -> tuple[Array | float, Array | float]:
+        """The domain of a function that `has_tangents`, which is a box."""
+        return -np.inf, np.inf
+
+    def tangents(self, points: Array, pulls: Array, allowance: Array) -> Tangents:
+        """As wide as each row's allowance for the shortfall permits. `pulls` estimate the slopes."""
+        raise NotImplementedError
+
+    def expansion(self, points: Array) -> tuple[Array, Array]:
+        """Each entry's slope and curvature, for a Newton step. An infinite curvature holds it."""
+        raise NotImplementedError
+
+    def kind(self, count: int, shape: Shape) -> tuple["Kind", Array]:
+        """As `Function.as_kind`, if it reads all the entries of `count` blocks, in their order."""
+        raise InputError(
+            "consensus ADMM needs a prox that it can compile; write a subclass of admm.Kind"
+        )
 
     def take(self, chosen: Array) -> Self:
         """The function of some of its blocks."""
@@ -190,6 +243,25 @@ class Objective:
     def has_kinks(self) -> Array:
         """For each coordinate, whether it has a bound or an L1 term."""
         return np.asarray((self.lower > -np.inf) | (self.upper < np.inf) | (self.weight > 0))
+
+    def has_prox(self) -> Array:
+        """For each coordinate, whether an oracle's prox reads it."""
+        is_read = np.zeros(self.length, bool)
+        for places, _ in self.proximal:
+            is_read[places] = True
+        return is_read
+
+    def has_no_value(self) -> Array:
+        """For each coordinate, whether no number lies within its bounds."""
+        is_beyond = (self.lower == np.inf) | (self.upper == -np.inf)
+        return np.asarray((self.lower > self.upper) | is_beyond)
+
+    def drop_losses(self) -> None:
+        """Replace the pieces that have tangents by their domains."""
+        for places, oracle in self.proximal:
+            if oracle.has_tangents:
+                self.lower[places], self.upper[places] = oracle.bounds()
+        self.proximal = [piece for piece in self.proximal if not piece.oracle.has_tangents]
 
     def refuse(self, bad: Array, cause: str) -> None:
         """Raise if any is true of `bad`, which has the same number of items for each block."""

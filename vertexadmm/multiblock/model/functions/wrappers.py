@@ -1,16 +1,19 @@
 """Functions made of other functions."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ....arrays import Array
-from ....checks import as_shape, filled
+from ....checks import Shape, as_shape, filled
 from ....errors import InputError
 from ....linalg.sparse_rows import Entries
-from .terms import Function, Objective, Oracle, Piece, Rows
+from .terms import Function, Objective, Oracle, Piece, Rows, Tangents
+
+if TYPE_CHECKING:
+    from ....admm.general.kind import Kind
 
 
 class Stacked(Function):
@@ -93,6 +96,14 @@ class _Moved(Oracle):
     def is_least_squares(self) -> bool:
         return self._inner.is_least_squares
 
+    @property
+    def is_differentiable(self) -> bool:
+        return self._inner.is_differentiable
+
+    @property
+    def has_tangents(self) -> bool:
+        return self._inner.has_tangents
+
     def value(self, points: Array) -> float:
         return self._inner.value(self._scale * points + self._shifts)
 
@@ -110,6 +121,30 @@ class _Moved(Oracle):
     def recede(self, directions: Array) -> tuple[Array, float]:
         kept, slope = self._inner.recede(self._scale * directions)
         return kept / self._scale, slope
+
+    def typical(self) -> tuple[Array | float, Array | float]:
+        slopes, curvatures = self._inner.typical()
+        return abs(self._scale) * slopes, self._scale**2 * curvatures
+
+    def bounds(self) -> tuple[Array, Array]:
+        first, second = ((end - self._shifts) / self._scale for end in self._inner.bounds())
+        return np.minimum(first, second), np.maximum(first, second)
+
+    def tangents(self, points: Array, pulls: Array, allowance: Array) -> Tangents:
+        scale = self._scale
+        inner = self._inner.tangents(scale * points + self._shifts, pulls / scale, allowance)
+        low, high = (inner.low, inner.high) if scale > 0 else (inner.high, inner.low)
+        return Tangents(scale * low, scale * high, inner.shortfall)
+
+    def expansion(self, points: Array) -> tuple[Array, Array]:
+        slopes, curvatures = self._inner.expansion(self._scale * points + self._shifts)
+        return self._scale * slopes, self._scale**2 * curvatures
+
+    def kind(self, count: int, shape: Shape) -> tuple["Kind", Array]:
+        kind, constants = self._inner.kind(count, shape)
+        if self._scale != 1:
+            raise InputError("in consensus ADMM, give this scale as the term's coefficients")
+        return kind, constants + self._shifts.reshape(constants.shape)
 
     def take(self, chosen: Array) -> Self:
         part = super().take(chosen)
