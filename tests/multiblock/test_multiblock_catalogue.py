@@ -8,6 +8,7 @@ import pytest
 from multiblock_cases import by_clarabel, flatten
 from scipy import linalg, optimize, sparse, special
 
+from vertexadmm import InputError, admm
 from vertexadmm import multiblock as mb
 
 RNG = np.random.default_rng(0)
@@ -149,7 +150,11 @@ CATALOGUE = {
     "two Hubers": (6, mb.Huber(WEIGHTS) + mb.Huber(1), huber(WEIGHTS + 1, 1)),
     "entropy": (6, mb.Entropy(WEIGHTS), entropy(WEIGHTS)),
     "entropy in a box": (6, mb.Entropy() + mb.Box(-1, 0.5), boxed(entropy(ONES), -1, 0.5)),
-    "entropy on a simplex": (6, mb.Entropy() + mb.Hyperplane(1, 1), entropy(ONES).zero(np.r_[ONES, 0 * ONES], -1)),
+    "entropy on a simplex": (
+        6,
+        mb.Entropy() + mb.Hyperplane(1, 1),
+        entropy(ONES).zero(np.r_[ONES, 0 * ONES], -1),
+    ),
     "moved entropy": (6, mb.Transformed(mb.Entropy(), -2, C), entropy(ONES, -2, C)),
     "norm": (6, mb.GroupNorm(2), norms(Conic(more=1), [2], [np.arange(6)])),
     "norms of pairs": (
@@ -286,6 +291,75 @@ def test_function_matches_its_conic_form(name, is_mixed, solver):
     # On a curved boundary, Clarabel's point is only as good as the square root of its gap.
     assert solution.values["x"].ravel() == pytest.approx(x[:size], abs=1e-4)
     assert solution.multipliers["image"] == pytest.approx(mixing @ x[:size] - target, abs=1e-4)
+
+
+#: What consensus ADMM says of the functions that it does not take.
+NO_TERM = {
+    "factorises nothing": [
+        *("quadratic", "sparse, unsymmetric quadratic", "least squares", "moved squares"),
+    ],
+    "each row is a term": [
+        *("hyperplane", "affine set, dependent rows", "polyhedron", "sum of", "moved rows"),
+        *("ball and hyperplane", "entropy on a simplex"),
+    ],
+    "add each part": [
+        *("logistic in a box", "logistic in a ball", "Huber and L1", "two Hubers", "stacked"),
+        *("entropy in a box", "stacked losses", "exponential in a ball"),
+        "moved norms of uneven groups",
+    ],
+    "each group is a term": ["norms of pairs"],
+    "as the term's coefficients": ["moved logistic", "moved entropy", "moved cone"],
+    "subclass of admm.Kind": [name for name in CATALOGUE if "own" in name],
+}
+
+
+@pytest.mark.parametrize("cause", NO_TERM)
+def test_consensus_admm_says_why_a_function_is_no_term(cause):
+    for name in NO_TERM[cause]:
+        with pytest.raises(InputError, match=cause):
+            admm.Problem(1, 6).add(CATALOGUE[name][1], [0])
+
+
+def test_consensus_admm_refuses_decompositions_and_bad_parameters():
+    for function, cause in [
+        (mb.NuclearNorm(), "NuclearNorm: .* decomposition"),
+        (mb.PositiveSemidefinite(), "decomposition"),
+        (mb.Box(1, 0), "no number lies between"),
+        (mb.Huber([1, 2, 3]), "does not fit"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            admm.Problem(2, 2).add(function, [[0, 1]])
+
+
+@pytest.mark.parametrize(
+    ("method", "settings"),
+    [
+        ("add", {"compiled": False}),
+        ("attach", {"compiled": False}),
+        pytest.param("add", {"workers": 3}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_other_functions_are_terms_of_consensus_admm(method, settings):
+    """Each has a variable of its own in one problem, so that one compilation serves them all."""
+    refused = {name for names in NO_TERM.values() for name in names}
+    cases = [case for name, case in CATALOGUE.items() if name not in refused and case[0] == 6]
+    cases.append((6, mb.Transformed(mb.Entropy(), 1, C), entropy(ONES, 1, C)))
+    cases.append((6, mb.Huber(2, WEIGHTS), huber(2 * ONES, WEIGHTS)))
+    targets = 3 * np.random.default_rng(1).normal(size=(len(cases), 6))
+    problem = admm.Problem(len(cases), 6)
+    problem.add(mb.Quadratic(1, -targets), np.arange(len(cases)))
+    for k, (_, function, _) in enumerate(cases):
+        getattr(problem, method)(function, [k])
+    solution, total, nothing = admm.solve(problem, tol=1e-8, **settings), 0.0, np.zeros(0)
+
+    assert solution.status == "converged" and len(cases) > 15
+    for (_, _, form), target, found in zip(cases, targets, solution.values, strict=True):
+        P, q = form.P + form.x.T @ form.x, form.q - target @ form.x
+        x, objective, _ = by_clarabel(P, q, np.zeros((0, len(q))), nothing, nothing, form.cones)
+        assert found == pytest.approx(x[:6], abs=1e-4)
+        total += objective + form.constant
+    assert solution.objective == pytest.approx(total, rel=1e-7)
+    assert solution.lower_bound <= total + 1e-7
 
 
 STACK = RNG.normal(size=(3, 2, 4))

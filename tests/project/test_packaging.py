@@ -103,7 +103,7 @@ EXPORTS = {
     "vertexadmm.admm": """Convergence HingeProblem HingeTerms Kind KindName Problem Solution
         WarmSolver kinds solve""",
     "vertexadmm.admm.kinds": """Absolute Equality GroupNorm Hinge Huber Inequality L1 Logistic
-        Simplex Squared SquaredHinge""",
+        Entropy Simplex Squared SquaredHinge""",
     "vertexadmm.extend": """INDEX_LIMIT Array Invocation LeastNorm Matrix Outcome VertexTable
         ConvexQP Prover RunSettings seed_option
         blamed_on by_id cached call_in_process check_file check_folder
@@ -118,7 +118,8 @@ EXPORTS = {
     "vertexadmm.multiblock": """AffineSet Ball Box Exponential Extract Hyperplane L1 LeastSquares
         Linear Nonnegative NuclearNorm Null Polyhedron PositiveSemidefinite Problem Proximable
         Quadratic Repeat RotatedCone SecondOrderCone SeparableQuadratic Smooth Solution Stack
-        Stacked SumOf Transformed Zero solve Diagnosis MultiblockResult""",
+        Stacked SumOf Transformed Zero solve Diagnosis MultiblockResult
+        Entropy GroupNorm Huber Logistic""",
     "vertexadmm.programs": """BreadthFirstSearch Clustering Components LabelPropagation PageRank
         ShortestPaths Betweenness CoreNumbers SpanningForest StrongComponents Triangles
         WeightedPageRank louvain""",

@@ -213,7 +213,7 @@ class GroupNorm(_Weighted):
         norm, reach = length(x), self.weight * step
         share, entries = 1 - reach / norm if norm > reach else 0.0, x.flat
         for k in range(x.size):
-            entries[k] *= share
+            entries[k] = entries[k] * share + 0.0  # never -0
         return x
 
     def value(self, x: Any) -> float:

@@ -4,6 +4,7 @@ The kind's fields must be numbers. `data` has a row of them for each term, and `
 """
 
 import functools
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,14 +17,16 @@ from .kind import Kind, number_fields
 def proxes(kind: type[Kind], data: Array, points: Array, steps: Array) -> Array:
     """The prox of an array must overwrite its x."""
     nearest = np.array(points, float, order="C")
-    _prox_kernel(kind)(_vector(data), _vector(steps), points.shape[1], nearest.ravel())
+    _prox_kernel(cast("Any", kind))(_vector(data), _vector(steps), points.shape[1], nearest.ravel())
     return nearest
 
 
 def evaluated(kind: type[Kind], name: str, data: Array, points: Array) -> Array:
     """For each term, the number that the method of this name returns."""
     results = np.empty(len(points))
-    _method_kernel(kind, name)(_vector(data), _vector(points), points.shape[1], results)
+    _method_kernel(cast("Any", kind), name)(
+        _vector(data), _vector(points), points.shape[1], results
+    )
     return results
 
 
@@ -38,7 +41,7 @@ def _row_reader(kind: type[Kind]) -> Reader:
 
 
 @functools.cache
-def _prox_kernel(kind: type[Kind]) -> Kernel:
+def _prox_kernel(kind: Any) -> Kernel:
     read, prox = _row_reader(kind), kind.prox
 
     def prox_of_numbers(data: Array, steps: Array, size: int, points: Array) -> None:
@@ -53,7 +56,7 @@ def _prox_kernel(kind: type[Kind]) -> Kernel:
 
 
 @functools.cache
-def _method_kernel(kind: type[Kind], name: str) -> Kernel:
+def _method_kernel(kind: Any, name: str) -> Kernel:
     read, method = _row_reader(kind), getattr(kind, name)
 
     def of_numbers(data: Array, points: Array, size: int, results: Array) -> None:

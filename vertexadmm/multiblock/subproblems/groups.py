@@ -72,25 +72,23 @@ class Sums(Group):
 
 
 class Exponentials(Group):
-    """Separable coordinates that also have `growth * exp(rate * x)`, by Wright's omega function."""
+    """Separable coordinates that also have `growth * exp(rate * x)`."""
 
     def __init__(self, work: Workspace, places: Array, *parameters: Array) -> None:
         self._work, self._places = work, places
-        self._parameters = [
+        lower, upper, weight, centre, growth, rate = (
             array[places] if len(array) else np.zeros(len(places)) for array in parameters
-        ]
+        )
+        polynomial = np.zeros((3, len(places)))  # the workspace has that part
+        self._data = np.column_stack([*polynomial, growth, rate, weight, centre, lower, upper])
 
     def solve(self, awake: Array | None) -> None:
-        from scipy.special import wrightomega
+        from ...admm.general.batches import proxes
+        from ..model.functions import consensus_kind
 
-        lower, upper, weight, centre, growth, rate = self._parameters
-        step_size, linear = self._work.step_size[self._places], self._work.linear[self._places]
-        level = np.log(growth * rate**2 * step_size)
-        free = -(linear + np.array([weight, -weight])) * step_size
-        omega = wrightomega(level + rate * free)
-        # The two forms are equal, and each cancels where the other does not.
-        ends = np.where(omega > 1, (np.log(omega) - level) / rate, free - omega / rate)
-        self._work.x[self._places] = np.clip(np.clip(centre, *ends), lower, upper)
+        steps, linear = self._work.step_size[self._places], self._work.linear[self._places]
+        nearest = proxes(consensus_kind.Separable, self._data, -(linear * steps)[:, None], steps)
+        self._work.x[self._places] = nearest[:, 0]
 
 
 class Proximal(Group):

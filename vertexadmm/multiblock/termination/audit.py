@@ -75,11 +75,12 @@ class Audit:
             bent = abs(flat.quadratic) @ (self.forced_size * units.columns)
             self.data_slope = _largest((abs(terms.linear) + terms.weight + bent) * units.columns)
             self._least_size = self._least_size_in_data()
-        #: Whether it is a QP with a curvature, which Newton's method could finish.
+        #: Whether the proof covers every coordinate, and Newton's method has a curvature to use.
         self.is_curved_qp = bool(
-            (flat.quadratic.nnz or terms.smooth)
+            (flat.quadratic.nnz or terms.smooth or terms.proximal)
             and all(oracle.is_least_squares for _, oracle in terms.smooth)
-            and not (terms.proximal or len(self._growing))
+            and all(oracle.has_tangents for _, oracle in terms.proximal)
+            and not len(self._growing)
         )
 
     def part(self, columns: Array, rows: Array, has_constant: bool) -> "Audit":

@@ -43,9 +43,11 @@ class Separable(Kind):
     def prox(self, x: float, step: float) -> float:
         share = 1 / (1 + step * self.diagonal)
         free, reach = (x - step * self.linear) * share, step * share * self.weight
-        least = exponential_prox(self.growth, self.rate, free - reach, step * share)
-        most = exponential_prox(self.growth, self.rate, free + reach, step * share)
-        return min(max(min(max(self.centre, least), most), self.lower), self.upper)
+        best = exponential_prox(self.growth, self.rate, free - reach, step * share)
+        if reach > 0 and best < self.centre:
+            below = exponential_prox(self.growth, self.rate, free + reach, step * share)
+            best = min(below, self.centre)
+        return min(max(best, self.lower), self.upper)
 
     def value(self, x: float) -> float:
         total = self.constant + (self.linear + self.diagonal * x / 2) * x

@@ -124,7 +124,7 @@ class Oracle:
         return -np.inf, np.inf
 
     def tangents(self, points: Array, pulls: Array, allowance: Array) -> Tangents:
-        """As wide as each row's allowance for the shortfall permits. `pulls` estimate the slopes."""
+        """As wide as each row's allowed shortfall permits. `pulls` estimate the slopes."""
         raise NotImplementedError
 
     def expansion(self, points: Array) -> tuple[Array, Array]:
