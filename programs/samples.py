@@ -116,6 +116,7 @@ def solvers(folder: Path) -> Commands:
     yield ["run", "lp", folder / "plan.mps", "--blocks=2"]
     yield ["run", "flow", folder / "routes.min"]
     yield ["run", "dcopf", folder / "grid.m", "--zones=areas"]
+    yield ["run", "dcopf", _write_large_grid(folder)]
     yield ["run", "consensus", folder / "rows.csv", "--graph", ring, "--l1=1"]
     yield ["run", "average", ring, "--values", folder / "values.csv"]
     yield ["run", "tree", ring, "--root=a", "--hops=2"]
@@ -169,6 +170,19 @@ def _write_classes(folder: Path, people: int, classes: int) -> Path:
     }
     path = folder / "classes.json"
     path.write_text(json.dumps({"rules": rules, "predicates": predicates}))
+    return path
+
+
+def _write_large_grid(folder: Path, buses: int = 1_000) -> Path:
+    """A ring, with enough buses that its zones are condensed."""
+    tables = {
+        "bus": [f"{k} 1 1 0 0 0 1 1 0" for k in range(buses)],
+        "gen": [f"{k} 0 0 0 0 1 100 1 200 0" for k in range(0, buses, 100)],
+        "branch": [f"{k} {(k + 1) % buses} 0 0.01 0 90 0 0 0 0 1" for k in range(buses)],
+        "gencost": [f"2 0 0 2 {10 + k} 0" for k in range(buses // 100)],
+    }
+    text = "".join(f"mpc.{name} = [{'; '.join(rows)}];\n" for name, rows in tables.items())
+    (path := folder / "large.m").write_text(f"function mpc = large\nmpc.baseMVA = 100;\n{text}")
     return path
 
 

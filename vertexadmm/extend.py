@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .graph.keyed import by_id
     from .graph.numbering import warn_of_lookalikes
     from .limits import INDEX_LIMIT, check_memory, memory_bytes
+    from .linalg.compiled_lu import CompiledLU
     from .linalg.equilibration import equilibrated
     from .linalg.least_norm import LeastNorm
     from .multiblock.model.functions.matrices import indefinite_coordinates
@@ -44,16 +45,16 @@ if TYPE_CHECKING:
     from .runner.result import on_graph, recast, totals
 
 __all__ = [
-    "INDEX_LIMIT", "Array", "ConvexQP", "Invocation", "LeastNorm", "Matrix", "Outcome", "Prover",
-    "RunSettings", "VertexTable", "blamed_on", "by_id", "cached", "call_in_process", "check_file",
-    "check_folder", "check_memory", "checks", "defaults", "each_edge_once", "equilibrated",
-    "first_true", "for_several_runs", "graph_command", "graph_files", "graph_options",
-    "indefinite_coordinates", "kernel", "lazy_exports", "located", "memory_bytes",
-    "multiblock_options", "on_graph", "parse_fields", "parse_graph", "prefetch", "read_table",
-    "read_utf8", "recast", "run_on_graph", "seed_option", "settings_after", "shard_contents",
-    "solve_shards", "temporary_folder", "totals", "transpose", "unsigned", "usable_threads",
-    "warn_of_header", "warn_of_lookalikes", "why_unparsed", "without_negative_zero", "write_folder",
-    "write_table",
+    "INDEX_LIMIT", "Array", "CompiledLU", "ConvexQP", "Invocation", "LeastNorm", "Matrix",
+    "Outcome", "Prover", "RunSettings", "VertexTable", "blamed_on", "by_id", "cached",
+    "call_in_process", "check_file", "check_folder", "check_memory", "checks", "defaults",
+    "each_edge_once", "equilibrated", "first_true", "for_several_runs", "graph_command",
+    "graph_files", "graph_options", "indefinite_coordinates", "kernel", "lazy_exports", "located",
+    "memory_bytes", "multiblock_options", "on_graph", "parse_fields", "parse_graph", "prefetch",
+    "read_table", "read_utf8", "recast", "run_on_graph", "seed_option", "settings_after",
+    "shard_contents", "solve_shards", "temporary_folder", "totals", "transpose", "unsigned",
+    "usable_threads", "warn_of_header", "warn_of_lookalikes", "why_unparsed",
+    "without_negative_zero", "write_folder", "write_table",
 ]  # fmt: skip
 
 if not TYPE_CHECKING:  # or type checkers would accept any name

@@ -1,5 +1,7 @@
 """Find the cheapest dispatch, by ADMM between zones."""
 
+import contextlib
+import copy
 import os
 import time
 from collections.abc import Mapping
@@ -12,14 +14,14 @@ from numpy.typing import ArrayLike
 
 import vertexadmm as vx
 from vertexadmm import multiblock as mb
-from vertexadmm.extend import recast
+from vertexadmm.extend import for_several_runs, recast, settings_after
 from vertexadmm.multiblock import MultiblockResult
 
 from .. import defaults
-from . import power_flow
+from . import large, power_flow
 from .bottlenecks import overloaded_cut
 from .case import read_case
-from .formulation import Formulation
+from .formulation import Estimate, Formulation
 from .network import Network
 from .tables import tables_of
 from .zones import choose_zones
@@ -82,10 +84,9 @@ def dcopf(
         options["callback"] = lambda record: callback(formulation.in_users_units(record))
     if reason := network.shortfall() or overloaded_cut(network):
         options["max_iter"] = 0
-    solution = mb.solve(formulation.problem, **options)
+    solution, found = _run(formulation, len(network.load), options)
 
     with np.errstate(all="ignore"):  # the last iterate of a failed run may be anything
-        found = formulation.estimate(solution)
         angles, flows = power_flow.settle(network, found.outputs, found.angles, found.flows)
         found = found._replace(angles=angles, flows=flows)
         objective = network.pieces.cost(network.pieces.split(found.outputs))
@@ -109,3 +110,33 @@ def dcopf(
         **tables_of(network, labels, found),
         reason=reason,
     )
+
+
+def _run(formulation: Formulation, buses: int, options: Any) -> tuple[mb.Solution, Estimate]:
+    """On the boundaries alone if that suits. The stated problem is slower, and takes any case."""
+    options = for_several_runs(options)
+    if not large.suits(formulation, buses, options):
+        return _run_stated(formulation, options)
+    from_the_first_run = options | {"checkpoint": copy.copy(options.get("checkpoint"))}
+    try:
+        outcome = large.solve_large(formulation, options)
+    except vx.InputError:
+        if options.get("checkpoint") is not None:
+            # A checkpoint from release 0.1.0 is of the stated problem. Any other is refused again.
+            with contextlib.suppress(vx.InputError):
+                return _run_stated(formulation, from_the_first_run)
+        raise
+    if outcome is None:
+        return _run_stated(formulation, options)
+    first, found = outcome
+    if found is not None:
+        return first, found
+    second, found = _run_stated(formulation, settings_after(options, first))
+    return second.after(first), found
+
+
+def _run_stated(formulation: Formulation, options: Any) -> tuple[mb.Solution, Estimate]:
+    solution, zones = mb.solve(formulation.stated_problem(), **options), range(formulation.zones)
+    multipliers = [solution.set_multipliers[zone] for zone in zones]
+    with np.errstate(all="ignore"):
+        return solution, formulation.estimate([solution[zone] for zone in zones], multipliers)

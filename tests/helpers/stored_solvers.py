@@ -4,8 +4,11 @@ A checkpoint holds a digest of the prepared problem. So the data are small whole
 matrices hold only 1 and -1: preparing them needs no `exp` or `pow`, whose last bit varies by CPU.
 """
 
+import zlib
+
 import numpy as np
 from vertexadmm.programs.average import average
+from vertexadmm.programs.dcopf import dcopf
 from vertexadmm.programs.tree import design_tree
 
 import vertexadmm as vx
@@ -38,3 +41,19 @@ def tree(**settings):
     return design_tree(
         graph, commodities=pairs, hops=2, distributed=True, exchanges=False, **settings
     )
+
+
+def dispatch(**settings):
+    """Preparing this one does need `exp` and `log`. Its optimum is 60 * 10 + 40 * 30 + 20 * 20."""
+    case = {
+        "baseMVA": 100,
+        "bus": [[k, 1, load, 0, 0, 0, 1, 1, 0] for k, load in enumerate([0, 40, 60, 20])],
+        "gen": [[k, 0, 0, 0, 0, 1, 100, 1, most, 0] for k, most in ((0, 150), (2, 150), (3, 20))],
+        "branch": [[k, k + 1, 0, 0.1, 0, 60, 0, 0, 0, 0, 1] for k in range(3)],
+        "gencost": [[2, 0, 0, 2, cost, 0] for cost in (10, 30, 20)],
+    }
+    return dcopf(case, zones=[1, 1, 2, 2], **settings)
+
+
+def rounding_of_exp_and_log():
+    return zlib.crc32(np.exp(np.log(np.arange(1.0, 1000.0)) / 3).tobytes())

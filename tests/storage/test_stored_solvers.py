@@ -5,6 +5,9 @@ import shutil
 import pytest
 import stored_solvers
 from support import STORED
+from vertexadmm.programs.dcopf import large
+
+import vertexadmm as vx
 
 
 @pytest.mark.parametrize(
@@ -26,3 +29,14 @@ def test_a_tree_design_resumes(tmp_path):
     assert resumed._trace.samples[0].iteration == pytest.approx(3, abs=1)
     # As release 0.1.0 ends.
     assert (resumed.status, resumed.cost, resumed.lower_bound) == ("feasible", 31, 27)
+
+
+@pytest.mark.parametrize("fewest_buses", [0, large.FEWEST_BUSES], ids=["large", "small"])
+def test_a_dispatch_resumes(tmp_path, monkeypatch, fewest_buses):
+    if stored_solvers.rounding_of_exp_and_log() != 3295851181:
+        pytest.skip("this CPU rounds exp and log otherwise than the one that saved the checkpoint")
+    monkeypatch.setattr(large, "FEWEST_BUSES", fewest_buses)
+    folder = shutil.copytree(STORED / "checkpoint-1-dcopf", tmp_path / "saved")
+    resumed = stored_solvers.dispatch(checkpoint=vx.Checkpoints(folder, resume=True))
+    assert resumed._trace.samples[0].iteration == pytest.approx(5, abs=1)
+    assert (resumed.status, resumed.objective) == ("converged", pytest.approx(2200))
