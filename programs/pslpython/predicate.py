@@ -16,6 +16,8 @@ from vertexadmm.extend import read_table, read_utf8
 from ..psl.data.document import TYPES
 from .partition import Partition
 
+_USUAL_DELIMITERS = ("\t", ";", ",", " ")
+
 
 class PredicateError(Exception):
     """A predicate is declared wrongly, or its data do not fit it."""
@@ -187,18 +189,29 @@ class Predicate:
         rows, self._rows[partition] = self._rows[partition], []
         added = [pd.DataFrame(rows)] if rows else []
         if added := added + ([] if frame is None else [frame]):
-            old = self._data[partition]
+            old, added = self._data[partition], [*map(self._with_whole_ids, added)]
             self._data[partition] = pd.concat([old] * bool(len(old)) + added, ignore_index=True)
 
+    def _with_whole_ids(self, frame: Any) -> Any:
+        """An array with values makes floats of its ids. Joined so, 7 would become "7.0"."""
+        floats = frame.iloc[:, : len(self)].select_dtypes("float")
+        are_whole = ((floats % 1 == 0) & (floats.abs() < 2**63)).all(skipna=False)
+        places = (p for p in floats.columns[are_whole] if self._types[p] not in self.FLOAT_TYPES)
+        return frame.astype(dict.fromkeys(places, "int64"))
+
     def _read(self, path: Path, has_header: bool, delim: str) -> Any:
-        if has_header or delim != self.DEFAULT_FILE_DELIMITER:
+        if delim not in _USUAL_DELIMITERS:  # such as "|", or a regular expression
             as_written = {"dtype": str, "keep_default_na": False, "quoting": csv.QUOTE_NONE}
             content = io.BytesIO(read_utf8(path))
             return pd.read_csv(
                 content, sep=delim, header=None, skiprows=int(has_header), **as_written
             )
         kinds = [TYPES[kind.value] for kind in self._types]
-        table = read_table(path, [*kinds, "number"], len(self)).drop("line")
+        # The default is no statement about the file, so its separator is then detected.
+        separator = None if delim == self.DEFAULT_FILE_DELIMITER else delim
+        table = read_table(
+            path, [*kinds, "number"], len(self), separator=separator, first_line=1 + has_header
+        ).drop("line")
         return pd.DataFrame({place: column.to_numpy() for place, column in enumerate(table)})
 
     def _typed(self, column: Any) -> Any:

@@ -175,3 +175,44 @@ def infer_with(*rules, **arguments):
 def test_a_mistake_raises_the_packages_own_error(act, error, message):
     with pytest.raises(error, match=re.escape(message)):
         act()
+
+
+@pytest.mark.parametrize(
+    ("content", "how"),
+    [
+        ('"who"\t"p"\n"a"\t0.5\n"b, c;d"\t1\n', {"has_header": True}),
+        ("who\tp\na \t0.5\n\t\nb, c;d\t1\n", {"has_header": True}),
+        ('who,p\r\na, 0.5\r\n"b, c;d",1\r\n,\r\n', {"has_header": True, "delim": ","}),
+        ('a;0,5\n"b, c;d";1\n', {"delim": ";"}),
+        ('a 0.5\n"b, c;d"  1\n', {"delim": " "}),
+    ],
+)
+def test_a_header_or_a_delimiter_does_not_change_how_fields_are_read(tmp_path, content, how):
+    (file := tmp_path / "f").write_bytes(content.encode())
+    predicate = Predicate("P", 1).add_data_file(Partition.TRUTH, file, **how)
+    for empty in "", "who", "who\n":
+        file.write_text(empty)
+        predicate.add_data_file(Partition.TRUTH, file, **how | {"has_header": True})
+    assert predicate.data()[Partition.TRUTH].values.tolist() == [["a", 0.5], ["b, c;d", 1]]
+
+
+def test_a_given_delimiter_is_kept_to_and_errors_count_the_header(tmp_path):
+    (file := tmp_path / "f").write_text("x,y\na;1,b\nc;0,d\n")
+    predicate = Predicate("P", 2).add_data_file(Partition.TRUTH, file, True, ",")
+    assert predicate.data()[Partition.TRUTH].values.tolist() == [["a;1", "b", 1], ["c;0", "d", 1]]
+    for delim in ",\t":
+        file.write_text("x,p\na,1\nb,many\n".replace(",", delim))
+        with pytest.raises(PredicateError, match=r"f:3: .*many"):
+            Predicate("P", 1).add_data_file(Partition.TRUTH, file, True, delim)
+
+
+@pytest.mark.parametrize("other", ["a", 2**60 + 1])
+def test_ids_that_came_as_floats_match_those_that_did_not(other):
+    hint, label = Predicate("Hint", 1), Predicate("Label", 1)
+    model = Model().add_predicate(hint).add_predicate(label)
+    model.add_rule(Rule("1: Hint(X) = Label(X) ^2"))
+    hint.add_data(Partition.OBSERVATIONS, [[7.0, 0.25]])
+    hint.add_data_row(Partition.OBSERVATIONS, [other], 0.5)
+    label.add_data(Partition.TARGETS, [[7], [other]])
+    values = dict(model.infer()[label].values.tolist())
+    assert values == pytest.approx({"7": 0.25, str(other): 0.5}, abs=1e-3)

@@ -30,6 +30,8 @@ class Prior:
     comments = COMMENT
     #: The numbers of columns that a row may have, if that is known.
     widths: range | None = None
+    #: The separator, if that is known.
+    separator: str | None = None
     #: Ends the warning that a header was guessed.
     header_advice = "if it is an edge, pass --no-header"
 
@@ -70,7 +72,7 @@ class TableLayout(NamedTuple):
 def detect_layout(text: Text, prior: Prior, header: bool | None = None) -> TableLayout:
     """`header` is what the user says about there being one."""
     sample = text.sample(prior.comments)
-    separator = choose_separator(unmarked(sample), prior)
+    separator = prior.separator or choose_separator(unmarked(sample), prior)
     sample = sample.with_columns(fields=split(separator))
     if header is False or not len(sample):
         return TableLayout(separator, [], 0, sample)

@@ -61,20 +61,30 @@ class _KnownColumns(Prior):
         return False
 
 
-def read_table(path: Path, kinds: Sequence[Kind], required: int) -> pl.DataFrame:
+def read_table(
+    path: Path,
+    kinds: Sequence[Kind],
+    required: int,
+    *,
+    separator: str | None = None,
+    first_line: int = 1,
+) -> pl.DataFrame:
     """Read a text table whose columns are known, however a spreadsheet or an editor saved it.
 
     Args:
         path: The file, which may be gzipped. `-` is standard input.
         kinds: "text", "integer" or "number" for each column.
         required: How many columns must be there. The others may be absent throughout.
+        separator: A tab, semicolon, comma or space, if it is known.
+        first_line: The lines before this one are skipped.
 
     Returns:
         The columns "0", "1", ..., and "line" with each row's line in the file.
     """
     text = Text(path, read_utf8(path))
-    table = _read_plain(text, kinds, required)
-    table = _read_any(text, kinds, required) if table is None else table
+    text = text.from_line(first_line) if first_line > 1 else text
+    table = _read_plain(text, kinds, required) if separator in (None, "\t") else None
+    table = _read_any(text, kinds, required, separator) if table is None else table
     if len(table) and all(dtype == pl.String for dtype in table.dtypes[1:]):
         warn_of_header(table.drop(LINE).head(_TOP_ROWS).rows(), path, table[LINE][0])
     return table
@@ -93,8 +103,11 @@ def _read_plain(text: Text, kinds: Sequence[Kind], required: int) -> pl.DataFram
     return None if table is None else table.rechunk()
 
 
-def _read_any(text: Text, kinds: Sequence[Kind], required: int) -> pl.DataFrame:
+def _read_any(
+    text: Text, kinds: Sequence[Kind], required: int, separator: str | None
+) -> pl.DataFrame:
     path, prior = text.path, _KnownColumns(kinds, required)
+    prior.separator = separator
     layout = detect_layout(text, prior)
     if layout.names:
         _log.info("%s:%d: taken as a header", path, layout.header_line)
