@@ -209,3 +209,13 @@ def test_the_bytes_of_a_run_are_those_that_the_program_reports(tmp_path):
     done = cli("run", *program, "saved", "--json", cwd=tmp_path)
     assert summary["run_bytes"] == json.loads(done.stdout)["bytes_sent"] > 0
     assert summary["run_seconds"] > 0
+
+
+@pytest.mark.parametrize("objective", ["edge-cut", "replication"])
+def test_a_csv_assignment_is_read_back_though_its_ids_look_like_formulas(tmp_path, objective):
+    (tmp_path / "g.txt").write_text("@ann @bo\n@bo +47x\n+47x =cy\n=cy 'tis\n'tis -\n- @ann\n")
+    words = ["g.txt", "--parts", 2, "--objective", objective]
+    made = partition(*words, "--method", "random", "--assignment", "a.csv", cwd=tmp_path)
+    assert "'@ann," in (tmp_path / "a.csv").read_text()
+    scored = partition(*words, "--method", "a.csv", cwd=tmp_path)
+    assert all(scored[key] == made[key] for key in ("mirrors", "part_sizes"))

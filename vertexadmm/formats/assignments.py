@@ -98,6 +98,10 @@ def _numbers(table: pl.DataFrame, column: str, ids: VertexIds, path: Path) -> Ar
     names = parse_fields(table[column], "text" if known.dtype == pl.String else "integer")
     places = pl.Series(np.arange(len(known), dtype=np.int32))
     numbers = names.replace_strict(known, places, default=None, return_dtype=pl.Int32)
+    if numbers.has_nulls() and known.dtype == pl.String:
+        # In a CSV file we write @ann as '@ann, so that a spreadsheet does not run it.
+        bare = names.str.replace(r"^'(\s*[=+\-@])", "$1")
+        numbers = numbers.fill_null(bare.replace_strict(known, places, default=None))
     if (row := first_true(numbers.is_null())) is not None:
         name = table[column][row][:60]
         raise InputError(
