@@ -271,6 +271,8 @@ class Model:
             raise InputError(f"no weights were learned: inference ended with the status {status}")
         learned.log()
         self.set_weights(learned.weights)
+        # The weights were scored afresh. Where optima tie, a warm start may end at a worse one.
+        self._session.forget_answer()
         return self.weights
 
     def _change(

@@ -63,6 +63,10 @@ class Session:
         if self._last:
             self._changed.setdefault(name, []).append(atoms)
 
+    def forget_answer(self) -> None:
+        """The next solve starts afresh."""
+        self._solver, self._last, self._changed = WarmSolver(), None, {}
+
     def ground_in_other_order(self) -> None:
         self._cache = GroundCache(self.database.in_other_order(), self._cache.lenient)
 

@@ -282,3 +282,16 @@ def test_no_loss_is_reported_from_an_inference_that_had_no_time():
     learned = learner.learn(split, weights, PslOptions(), time_limit=0)
     assert (learned.effort.status, learned.weights) == ("time_limit", list(weights))
     assert learned.before is learned.after is None
+
+
+def test_an_answer_from_before_learning_does_not_decide_the_one_after_it():
+    """In the end any value from 0.3 to 1 is optimal for T, and the first answer is above 0.95."""
+    rules = ["1: Low(X) -> T(X)", "1: T(X) -> High(X)", "2: Hint(X) -> U(X) ^2", "1: !U(X) ^2"]
+    observed = {"Low": [("b", 0.95)], "High": [("b", 1.0)], "Hint": [("a", 0.9)]}
+    targets, truth = {"T": [("b",)], "U": [("a",)]}, {"T": [("b", 0.5)], "U": [("a", 0.8)]}
+    model = Model(rules, observed, targets, truth)
+    model.infer()
+    model.observe("Low", [("b", 0.3)])
+    model.learn()
+    fresh = Model(model.rules, observed | {"Low": [("b", 0.3)]}, targets).infer()
+    assert model.infer().values == pytest.approx(fresh.values, abs=1e-6)
