@@ -107,7 +107,7 @@ class HopModel(SplitModel):
         if len(self.memories) > 1:  # each end pays half
             ends = (self._instance.tails[edges] == agent) | (self._instance.heads[edges] == agent)
             costs = costs * ends / 2
-        return costs
+        return np.asarray(costs)
 
     def lightest(self, weights: Array) -> Array:
         return self._trees.lightest(weights)
