@@ -2,8 +2,12 @@
 
 Each agent has half as many rows as there are features, as in the reformulation paper. Every answer
 is checked against a central fit. The figures are counts, so other work does not disturb them.
+
+--paper runs that paper's least squares at its own size, 500 features, on one network. That takes
+many minutes.
 """
 
+import resource
 import sys
 from pathlib import Path
 from statistics import geometric_mean
@@ -22,6 +26,8 @@ from training.graphs import table_graph
 PLAIN = {"accelerator": "none", "adapter": "none", "relaxation": 1.0, "scaling": False}
 # The paper's rho of 10, over the diagonal of an agent's Hessian.
 PAPER_PENALTY = 10 / 500
+# With this tolerance ADMM stops at relative residuals of 1e-6. The paper's 1e-6 is absolute.
+PAPER_FEATURES, PAPER_TOL = 500, 1e-5
 PENALTIES = 2.0 ** np.arange(-3, 2.1, 0.5)
 
 
@@ -48,11 +54,11 @@ class Instance:
         self.data, self.l1 = (owners, features, targets), l1_share * abs(targets @ features).max()
         self.optimum, self.worst_error = central_fit(features, targets, self.l1), 0.0
 
-    def fit(self, method, penalty=None):
+    def fit(self, method, penalty=None, tol=1e-8):
         options = {} if penalty is None else PLAIN | {"rho": penalty / self.agents}
-        found = consensus(self.graph, *self.data, l1=self.l1, bipartize=method, **options)
+        found = consensus(self.graph, *self.data, l1=self.l1, tol=tol, bipartize=method, **options)
         self.worst_error = max(self.worst_error, abs(found.estimates - self.optimum).max())
-        assert found.status == "converged" and self.worst_error < 1e-6, found
+        assert found.status == "converged" and self.worst_error < 100 * tol, found
         return found
 
     def best_fit(self, method):
@@ -64,11 +70,37 @@ def messages(found):
     return found.iterations * (found.report["links"] + found.report["subdivisions"])
 
 
+def print_headings(headings):
+    print("|", " | ".join(headings), "|\n|" + " --- |" * len(headings))
+
+
+def at_the_papers_size(agents, features, methods):
+    instance = Instance(agents, features, 0, 0)
+    print_headings(["ADMM", "Bipartization", "Subdivided", "Iterations", "Share of the first"])
+    for name, penalty in ("defaults", None), ("the paper's penalty", PAPER_PENALTY):
+        counts = []
+        for method in methods:
+            found = instance.fit(method, penalty, PAPER_TOL)
+            counts.append(found.iterations)
+            cells = [name, method, "{subdivisions} of {links}".format(**found.report)]
+            cells += [f"{counts[-1]:,}", f"{counts[-1] / counts[0]:.2f}"]
+            print("|", " | ".join(cells), "|", flush=True)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+    print(f"largest error {instance.worst_error:.0e}; peak memory {peak / 1e9:.1f} GB")
+
+
 def main():
     parser = options_parser(__doc__)
     parser.add_argument("--agents", type=int, nargs="+", default=(50, 100, 200))
     parser.add_argument("--features", type=int, default=10)
+    parser.add_argument("--paper", action="store_true", help="500 features, the most --agents")
+    parser.add_argument("--methods", nargs="+", default=("basic", "anneal", "bfs"), help="for that")
     arguments = parser.parse_args()
+    if arguments.paper:
+        size = (20, 10) if arguments.quick else (max(arguments.agents), PAPER_FEATURES)
+        at_the_papers_size(*size, arguments.methods)
+        return
     sizes, seeds = ((20,), 1) if arguments.quick else (arguments.agents, 3)
     settings = {
         "least squares, the paper's penalty": (0, lambda it, m: it.fit(m, PAPER_PENALTY)),
@@ -78,7 +110,7 @@ def main():
     }
     headings = ["Fit", "Agents", "Iterations, basic", "anneal", "Iterations saved"]
     headings += ["Messages saved", "Largest error"]
-    print("|", " | ".join(headings), "|\n|" + " --- |" * len(headings))
+    print_headings(headings)
     for name, (share, fit) in settings.items():
         for agents in sizes:
             group = [Instance(agents, arguments.features, seed, share) for seed in range(seeds)]

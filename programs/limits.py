@@ -24,5 +24,7 @@ MAX_TREE_EFFORT = 1e6
 # What things take in memory, so that input that cannot fit is refused before it is built.
 #: For a PSL ground rule and for each of its targets: the problem, the shards and their state.
 PSL_BYTES_PER_RULE, PSL_BYTES_PER_TARGET = 90, 45
-#: For each entry of a `consensus` agent's Gram matrix, and for each coefficient on each link.
-CONSENSUS_BYTES_PER_ENTRY, CONSENSUS_BYTES_PER_LINK = 150, 500
+#: For each entry of a `consensus` agent's rows if they are kept, and else of its Gram matrix.
+CONSENSUS_BYTES_PER_ENTRY, CONSENSUS_BYTES_PER_SQUARED_ENTRY = 50, 150
+#: For each coefficient on each link.
+CONSENSUS_BYTES_PER_LINK = 500

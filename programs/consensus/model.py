@@ -7,12 +7,14 @@ import vertexadmm as vx
 from vertexadmm import multiblock as mb
 from vertexadmm.extend import Array, check_memory
 
-from ..limits import CONSENSUS_BYTES_PER_ENTRY, CONSENSUS_BYTES_PER_LINK
+from .. import limits
 from ..networks import first_cut_off, given_edges
 
 BLOCKS = "coefficients"
 # ADMM's iterations grow with the features' condition number. Beyond this it gets another basis.
 _WORST_CONDITION = 50.0
+# Agents multiply their rows out if they have fewer features, or fewer entries of A'A in all.
+_MANY_FEATURES, _MANY_ENTRIES = 32, 1_000_000
 
 
 def links_of(graph: vx.Graph) -> tuple[Array, Array]:
@@ -32,15 +34,19 @@ class AgentModel:
     """Every column, the targets included, is divided by its length, so that units do not matter."""
 
     def __init__(self, graph: vx.Graph, owners: Array, table: Array, l1: Array) -> None:
-        """`table` has a row of features and a target for each of `owners`."""
+        """`table` has a row of features and a target for each of `owners`. It is overwritten."""
         self.links = links_of(graph)
         agents = len(graph.ids())
-        _check_size(agents, len(self.links[0]), len(l1))
-        largest = np.abs(table).max(axis=0)
-        table = table / np.where(largest > 0, largest, 1.0)  # first, lest the squares overflow
+        is_large = len(l1) >= _MANY_FEATURES and agents * len(l1) ** 2 >= _MANY_ENTRIES
+        #: Whether the agents solve with their rows as they are, and never form A'A.
+        self.keeps_rows = is_large and agents > 1
+        self._check_size(agents, int(np.bincount(owners).max()), len(l1))
+        largest = np.maximum(table.max(axis=0), -table.min(axis=0))
+        table /= np.where(largest > 0, largest, 1.0)  # first, lest the squares overflow
         lengths = np.where(largest > 0, np.linalg.norm(table, axis=0), 1.0)
+        table /= lengths
         #: For each agent, rows that give the same squared error as its own.
-        self.rows = _by_agent(table / lengths, owners, agents)
+        self.rows = _by_agent(table, owners, agents)
         with np.errstate(all="ignore"):
             lengths *= np.where(largest > 0, largest, 1.0)
             #: What turns coefficients, and the objective, back into the user's units.
@@ -57,11 +63,12 @@ class AgentModel:
         #: ADMM works on z, and the coefficients are `basis @ z`.
         self.basis = _basis(self.pooled[:, :-1], self.l1 == 0, self.cutoff)
 
-    def problem(self) -> "mb.Problem":
+    def problem(self, keeps_rows: bool) -> "mb.Problem":
         """Each agent has its own copy of the coefficients, and an equal share of the penalty."""
         agents, width = len(self.rows), len(self.l1)
         problem = mb.Problem()
-        errors = mb.LeastSquares(self.rows[..., :-1] @ self.basis, self.rows[..., -1])
+        features, targets = self.rows[..., :-1] @ self.basis, self.rows[..., -1]
+        errors = mb.LeastSquares(features, targets, multiply_out=False if keeps_rows else None)
         penalty = mb.L1(self.l1 * self.basis.diagonal() / agents) if self.l1.any() else None
         problem.add_blocks(BLOCKS, agents, width, f=errors, g=penalty)
         if agents > 1:
@@ -72,6 +79,11 @@ class AgentModel:
         """Each agent's coefficients of the scaled columns."""
         with np.errstate(all="ignore"):
             return np.asarray(solution.values[BLOCKS] @ self.basis.T)
+
+    def median(self, solution: "mb.Solution") -> Array:
+        """Taken in ADMM's basis, lest one agent's slope be paired with another's intercept."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.basis @ np.median(solution.values[BLOCKS], axis=0))
 
     def in_users_units(self, solution: "mb.Solution") -> dict[str, Array]:
         """The history. Its violations mix the columns' units, so they become unknown."""
@@ -84,6 +96,14 @@ class AgentModel:
             "max_violation": unknown,
             "max_dual_violation": unknown,
         }
+
+    def _check_size(self, agents: int, most_rows: int, features: int) -> None:
+        needed = limits.CONSENSUS_BYTES_PER_SQUARED_ENTRY * agents * features**2
+        if self.keeps_rows:
+            needed = limits.CONSENSUS_BYTES_PER_ENTRY * agents * min(most_rows, features) * features
+            needed += limits.CONSENSUS_BYTES_PER_SQUARED_ENTRY * features**2
+        needed += limits.CONSENSUS_BYTES_PER_LINK * len(self.links[0]) * features
+        check_memory(needed, f"{agents:,} agents with {features:,} features")
 
     def _incidence(self) -> object:
         from scipy.sparse import coo_array
@@ -126,12 +146,6 @@ def _basis(features: Array, is_free: Array, cutoff: float) -> Array:
     basis[np.ix_(is_free, ~is_free)] = -whitening @ left[:, :rank].T @ features[:, ~is_free]
     lengths = np.linalg.norm(features @ basis, axis=0)
     return np.asarray(basis / np.where(lengths > cutoff, lengths, 1.0))
-
-
-def _check_size(agents: int, links: int, features: int) -> None:
-    needed = CONSENSUS_BYTES_PER_ENTRY * agents * features**2
-    needed += CONSENSUS_BYTES_PER_LINK * links * features
-    check_memory(needed, f"{agents:,} agents with {features:,} features")
 
 
 def _by_agent(table: Array, owners: Array, agents: int) -> Array:

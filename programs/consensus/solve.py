@@ -1,5 +1,6 @@
 """Fit one model to the rows of all agents."""
 
+import contextlib
 import dataclasses
 import logging
 import math
@@ -29,6 +30,9 @@ from .model import AgentModel, checked_table
 
 # ADMM's residuals are first brought to this share of the tolerance, and then lower as needed.
 _MARGIN, _SAFE_RESIDUAL, _LEAST_RESIDUAL = 0.1, 1e-10, 1e-15
+# A stage aims at no less than the first share of the last one's residuals; if only the proof is
+# missing, at the second.
+_LEAST_SHARE, _UNPROVEN_SHARE = 1e-3, 1e-2
 _SHORTEST_STAGE = 1_000
 
 _log = logging.getLogger("vertexadmm")
@@ -80,14 +84,15 @@ def consensus(
     if intercept:
         weights[-1] = 0.0
     model = AgentModel(graph, owners, table, weights)
+    del table  # it may be large
     judge = Judge(model)
     if not l1 and (rank := judge.rank) < len(weights):
         cause = f"only {rank} of the {len(weights)} features are independent"
         _log.warning("%s, so this is one of many equally good fits", cause)
 
     solution, error = _solve_in_stages(model, judge, tol, options)
-    scaled, (first, second) = model.estimates(solution), model.links
-    middle, estimates = np.median(scaled, axis=0), scaled * model.units
+    middle, estimates = model.median(solution), model.estimates(solution) * model.units
+    first, second = model.links
     report = {
         "objective": judge.objective(middle),
         "max_violation": float(np.abs(estimates[first] - estimates[second]).max(initial=0)),
@@ -114,19 +119,19 @@ def check_l1(l1: float) -> None:
 def _solve_in_stages(
     model: AgentModel, judge: Judge, tol: float, options: dict[str, Any]
 ) -> tuple["mb.Solution", float]:
-    """Go on with smaller residuals until the coefficients themselves are within `tol`."""
+    """Go on with smaller residuals until the coefficients are within `tol`, and proven."""
     options = dict(for_several_runs(cast("vx.Settings", options)))
     max_iter = (
         defaults.CONSENSUS_MAX_ITER if options.get("max_iter") is None else options["max_iter"]
     )
     residual = max(_MARGIN * tol, _SAFE_RESIDUAL)
-    problem = model.problem()
-    options.update(tol=residual, max_iter=max_iter, prove=False)  # the judge asks for more
-    solution = mb.solve(problem, **options)
+    # The judge proves the fit on the pooled rows, which are far fewer than the agents' together.
+    options.update(tol=residual, max_iter=max_iter, prove=False)
+    problem, solution = _first_stage(model, options)
     before, was_cut_short = math.inf, False
     while True:
-        error = judge.error(model.estimates(solution))
-        if error <= tol:
+        error, has_converged = judge.verdict(model.estimates(solution), model.median(solution), tol)
+        if has_converged:
             return _ended(solution, "converged"), error
         if solution.iterations >= max_iter:
             return _ended(solution, "iteration_limit"), error
@@ -138,7 +143,8 @@ def _solve_in_stages(
         if has_failed or is_stuck:
             return _ended(solution, "numerical_error"), error
 
-        residual = max(residual * max(_MARGIN * tol / error, 1e-3), _LEAST_RESIDUAL)
+        share = _UNPROVEN_SHARE if error <= tol else max(_MARGIN * tol / error, _LEAST_SHARE)
+        residual = max(residual * share, _LEAST_RESIDUAL)
         # These residuals may lie below rounding, so a stage must end without them.
         rest: Any = settings_after(cast("vx.Settings", options), solution)
         length = min(max(2 * solution.iterations, _SHORTEST_STAGE), rest["max_iter"])
@@ -150,7 +156,23 @@ def _solve_in_stages(
         was_cut_short = later.status == "iteration_limit"
 
 
+def _first_stage(model: AgentModel, options: dict[str, Any]) -> tuple["mb.Problem", "mb.Solution"]:
+    """A run that release 0.1.0 began goes on with its rows multiplied out, as they were there."""
+    problem = model.problem(model.keeps_rows)
+    try:
+        return problem, mb.solve(problem, **options)
+    except vx.InputError as error:
+        if not (model.keeps_rows and "checkpoint is of a run with other options" in error.cause):
+            raise
+        with contextlib.suppress(vx.InputError):
+            problem = model.problem(keeps_rows=False)
+            return problem, mb.solve(problem, **options)
+        raise
+
+
 def _ended(solution: "mb.Solution", status: str) -> "mb.Solution":
     """ADMM's diagnosis would speak of its residuals, which do not decide the status."""
     diagnosis = solution.diagnosis._replace(case=None, is_certain=False, meaning="")
+    if status == "converged":
+        diagnosis = mb.Diagnosis.proven(status)
     return dataclasses.replace(solution, status=status, diagnosis=diagnosis)

@@ -3,16 +3,21 @@
 Each is a well-scaled problem after a change of variables, and is solved here before that change.
 """
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
+from vertexadmm.programs.consensus import consensus
 
+import vertexadmm as vx
 from vertexadmm import multiblock as mb
 
 
 class Known(NamedTuple):
-    problem: mb.Problem
+    #: Or else a function of `max_iter` that runs a program.
+    problem: mb.Problem | Callable
     status: str
     optimum: float = np.nan
 
@@ -193,6 +198,30 @@ def group_lasso(rng):
     return Known(problem, "converged", residuals @ residuals / 2 + 3 * size * weights[0])
 
 
+def on_a_ring(rng, raw, readings, l1=0.0):
+    """The last column of `raw` holds ones. A loose `tol` on a large intercept hides a poor fit."""
+    agents = rng.integers(3, 12)
+    ring = vx.Graph(np.arange(agents), (np.arange(agents) + 1) % agents)
+    owners = np.sort(rng.integers(agents, size=len(raw)))
+    options = {"l1": l1, "intercept": True, "tol": rng.choice([1e-6, 1e-8])}
+    return functools.partial(consensus, ring, owners, raw[:, :-1], readings, **options)
+
+
+def agents_fit(rng):
+    raw, basis, readings = trend(rng)
+    return Known(on_a_ring(rng, raw, readings), "converged", least(basis, readings))
+
+
+def agents_lasso(rng):
+    """With one feature, the penalty only shrinks the slope."""
+    raw, _, readings = trend(rng)
+    times, centred = raw[:, -2] - raw[:, -2].mean(), readings - readings.mean()
+    l1 = rng.choice([1e-4, 0.3, 2]) * abs(times @ centred)
+    slope = np.sign(times @ centred) * max(abs(times @ centred) - l1, 0) / (times @ times)
+    optimum = ((slope * times - centred) ** 2).sum() / 2 + l1 * abs(slope)
+    return Known(on_a_ring(rng, raw[:, -2:], readings, l1), "converged", optimum)
+
+
 KINDS = [
     fit,
     fit_with_a_residual_block,
@@ -206,13 +235,17 @@ KINDS = [
     huber_fit,
     most_entropy,
     group_lasso,
+    agents_fit,
+    agents_lasso,
 ]
 
 
 def outcome(kind, seed, max_iter=3_000):
     """Either "right", or "open" if the status claims nothing, or else what is false."""
     problem, status, optimum = kind(np.random.default_rng(seed))
-    found = mb.solve(problem, max_iter=max_iter)
+    found = (
+        problem(max_iter=max_iter) if callable(problem) else mb.solve(problem, max_iter=max_iter)
+    )
     if found.status not in ("converged", "infeasible", "unbounded"):
         return "open"
     # A fit must be right in any units. A piecewise-linear optimum may be 0, so it gets the 1 too.

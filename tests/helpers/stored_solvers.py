@@ -8,6 +8,7 @@ import zlib
 
 import numpy as np
 from vertexadmm.programs.average import average
+from vertexadmm.programs.consensus import consensus
 from vertexadmm.programs.dcopf import dcopf
 from vertexadmm.programs.tree import design_tree
 
@@ -26,6 +27,13 @@ def multiblock(**settings):
     problem.add_constraint("sum", dict.fromkeys("abc", (1, 1)), upper=-2)
     method = {"accelerator": "anderson", "adapter": "spectral"}
     return mb.solve(problem, **method, rho=64, tol=1e-9, bipartize="bfs", **settings)
+
+
+def agents_lasso(**settings):
+    """Each column has the length 4, so scaling it is exact."""
+    signs = 1.0 - 2 * (np.arange(16)[:, None] * [7, 3, 5, 11] % 13 % 2)
+    network, rows = vx.Graph([0, 1, 2, 2], [1, 2, 0, 3]), (signs[:, :3], signs[:, 3])
+    return consensus(network, np.arange(16) // 4, *rows, l1=1, bipartize="bfs", **settings)
 
 
 def averaging(**settings):

@@ -1,5 +1,6 @@
 """Every function, set and map, against its conic form in Clarabel or its definition in numpy."""
 
+import functools
 import math
 
 import clarabel
@@ -196,6 +197,16 @@ CATALOGUE = {
         mb.LeastSquares(A[:, :3], A[:, 4:]),
         Conic().squares(BY_COLUMNS, A[:, 4:].ravel()),
     ),
+    "dense least squares, moved": (
+        6,
+        mb.Transformed(mb.LeastSquares(sparse.csc_array(A), B, 2, multiply_out=False), 3, C),
+        Conic().squares(6 * A, 2 * (B - A @ C)),
+    ),
+    "tall, dense Frobenius": (
+        (3, 2),
+        mb.LeastSquares(A[:, :3], A[:, 4:], multiply_out=False),
+        Conic().squares(BY_COLUMNS, A[:, 4:].ravel()),
+    ),
     "exponential": (6, mb.Exponential(WEIGHTS), exponential(WEIGHTS)),
     "L1": (6, mb.L1(WEIGHTS), l1(WEIGHTS)),
     "matrix L1, nonnegative": (
@@ -297,6 +308,7 @@ def test_function_matches_its_conic_form(name, is_mixed, solver):
 NO_TERM = {
     "factorises nothing": [
         *("quadratic", "sparse, unsymmetric quadratic", "least squares", "moved squares"),
+        "dense least squares, moved",
     ],
     "each row is a term": [
         *("hyperplane", "affine set, dependent rows", "polyhedron", "sum of", "moved rows"),
@@ -365,11 +377,14 @@ def test_the_other_functions_are_terms_of_consensus_admm(method, settings):
 STACK = RNG.normal(size=(3, 2, 4))
 ROWS, NUMBERS = RNG.uniform(0.5, 2, (3, 4)), RNG.uniform(0.5, 2, 3)
 RAGGED = [RNG.normal(size=(height, 4)) for height in (1, 5, 2)]
+DENSE = functools.partial(mb.LeastSquares, multiply_out=False)
 FAMILIES = {
     "linear": (mb.Linear, ROWS, NUMBERS),
     "quadratic": (mb.Quadratic, STACK.mT @ STACK, ROWS),
     "least squares": (mb.LeastSquares, STACK, ROWS[:, :2], NUMBERS),
     "ragged least squares": (mb.LeastSquares, RAGGED, [rows[:, 0] for rows in RAGGED]),
+    "dense least squares": (DENSE, STACK, ROWS[:, :2], NUMBERS),
+    "ragged, dense least squares": (DENSE, RAGGED, [rows[:, 0] for rows in RAGGED]),
     "exponential": (mb.Exponential, ROWS),
     "L1": (mb.L1, ROWS),
     "logistic": (mb.Logistic, np.sign(STACK[:, 0]), ROWS),

@@ -29,9 +29,10 @@ def test_no_status_is_false(kind, seeds):
     assert "right" in outcomes or kind is shifted_problems.least_deviations
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_a_line_through_timestamps(workers):
-    found = mb.solve(one_block(2, mb.LeastSquares(TIMES, READINGS)), workers=workers)
+@pytest.mark.parametrize(("workers", "multiply_out"), [(1, None), (2, None), (1, False)])
+def test_a_line_through_timestamps(workers, multiply_out):
+    f = mb.LeastSquares(TIMES, READINGS, multiply_out=multiply_out)
+    found = mb.solve(one_block(2, f), workers=workers)
     assert found.status == "converged"
     assert found["x"][0] == pytest.approx(np.polyfit(SECONDS, READINGS, 1)[0], rel=1e-6)
 

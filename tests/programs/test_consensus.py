@@ -5,7 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from support import ROOT, cli
-from vertexadmm.programs.consensus import consensus
+from vertexadmm.programs.consensus import accuracy, consensus, model
 from vertexadmm.programs.consensus.rows import read_rows
 
 import vertexadmm as vx
@@ -102,6 +102,30 @@ def test_the_unit_of_the_data_does_not_matter(unit):
     agents, features, targets = sample()
     found = consensus(NETWORK, agents, features * unit, targets * unit)
     np.testing.assert_allclose(found.coefficients, central_fit(features, targets), atol=1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"l1": 4.0}, {"solver": "linearized"}, {"workers": 3}])
+@pytest.mark.parametrize("rows", [20, 200])
+def test_agents_that_keep_their_rows(rows, options, monkeypatch):
+    monkeypatch.setattr(model, "_MANY_FEATURES", 1)
+    monkeypatch.setattr(model, "_MANY_ENTRIES", 1)
+    years = sample(rows=rows, change=lambda features: features + np.array([2020, 0, 0, 0]))
+    check(NETWORK, *years, intercept=True, **options)
+
+
+def test_a_large_intercept_does_not_hide_a_poor_fit():
+    """Within 1e-4 of an intercept of 1e9 lie fits that are worthless."""
+    agents, features, targets = sample()
+    best = consensus(NETWORK, agents, features, targets, intercept=True).objective
+    found = consensus(NETWORK, agents, features, targets + 1e9, intercept=True, tol=1e-4)
+    assert (found.status, found.diagnosis.is_certain) == ("converged", True)
+    assert found.objective == pytest.approx(best, rel=2e-3)
+
+
+def test_without_a_dual_bound_nothing_is_called_converged(monkeypatch):
+    monkeypatch.setattr(accuracy.Prover, "proof", lambda *given: None)
+    found = consensus(NETWORK, *sample())
+    assert (found.status, found.diagnosis.is_certain) == ("numerical_error", False)
 
 
 def test_a_fit_of_zeros():

@@ -5,6 +5,7 @@ import shutil
 import pytest
 import stored_solvers
 from support import STORED
+from vertexadmm.programs.consensus import model
 from vertexadmm.programs.dcopf import large
 
 import vertexadmm as vx
@@ -12,8 +13,12 @@ import vertexadmm as vx
 
 @pytest.mark.parametrize(
     ("name", "solve", "saved_at"),
-    [("multiblock", stored_solvers.multiblock, 12), ("average", stored_solvers.averaging, 10)],
-    ids=["multiblock", "average"],
+    [
+        ("multiblock", stored_solvers.multiblock, 12),
+        ("average", stored_solvers.averaging, 10),
+        ("consensus", stored_solvers.agents_lasso, 12),
+    ],
+    ids=["multiblock", "average", "consensus"],
 )
 def test_it_resumes(tmp_path, name, solve, saved_at):
     folder = shutil.copytree(STORED / f"checkpoint-1-{name}", tmp_path / name)
@@ -21,6 +26,19 @@ def test_it_resumes(tmp_path, name, solve, saved_at):
     assert resumed._trace.samples[0].iteration == pytest.approx(saved_at, abs=1)
     assert (resumed.status, resumed.iterations) == ("converged", whole.iterations)
     assert resumed.report == pytest.approx(whole.report, rel=1e-6, abs=1e-8)
+
+
+def test_a_consensus_fit_resumes_though_today_it_would_keep_its_rows(tmp_path, monkeypatch):
+    whole = stored_solvers.agents_lasso()
+    monkeypatch.setattr(model, "_MANY_FEATURES", 1)
+    monkeypatch.setattr(model, "_MANY_ENTRIES", 1)
+    folder = shutil.copytree(STORED / "checkpoint-1-consensus", tmp_path / "saved")
+    with pytest.raises(vx.InputError, match="other options"):
+        stored_solvers.agents_lasso(checkpoint=folder, resume=True, rho=2)
+    for saved_at, most in (12, 15), (15, None):
+        resumed = stored_solvers.agents_lasso(checkpoint=folder, resume=True, max_iter=most)
+        assert resumed._trace.samples[0].iteration == pytest.approx(saved_at, abs=1)
+    assert (resumed.status, resumed.iterations) == ("converged", whole.iterations)
 
 
 def test_a_tree_design_resumes(tmp_path):

@@ -111,13 +111,14 @@ class Checkpoints:
                 raise self._unfit("another run is using it") from None
             except OSError:  # a file system without locks
                 pass
-            index, number, self._runs = self._next_index(), self._runs, self._runs + 1
+            index, number = self._next_index(), self._runs
             if self.resume and index.exists():
                 with Stored(index, "checkpoint") as stored:
                     if stored.header["version"] == 1:
                         identity = identity._replace(format_1=format_1())
             is_open = number != self._taken_over
             resumes = is_open and self._goes_on(index, identity, iterations, number == 0)
+            self._runs += 1  # a run that was refused does not count
             yield Series(
                 CheckpointSetup(index.absolute(), identity, "", self.every, resumes, not number)
             )

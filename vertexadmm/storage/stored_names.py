@@ -34,6 +34,7 @@ _STORED_NAMES: dict[str, dict[str, str]] = {
 #: By class: attributes that no iterate depends on, and that are neither stored nor in a digest.
 _UNSTORED = {
     "Flat": {"stated"},
+    "LowRank": {"targets"},
     "Objective": {"stated"},
     "TwoBlockADMM": {"_proves", "_certifier"},
 }

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Array, Matrix, starts_of
 from ...linalg.sparse_rows import Entries, assembled, places_of, renumbered
@@ -122,6 +123,24 @@ class Flat:
             Squares(roots[is_here], targets[is_here]),
         )
         return part
+
+    def all_squares(self) -> Squares:
+        """Those of `stated`, and below them those that are kept as dense matrices."""
+        parts = [self.stated.squares]
+        for places, oracle in self.terms.smooth:
+            if oracle.is_least_squares:
+                roots, targets = oracle.squares()
+                block, row, column = at = np.nonzero(roots)
+                entries = Entries(block * roots.shape[1] + row, places[block, column], roots[at])
+                parts.append(
+                    Squares(assembled([entries], (targets.size, self.size)), targets.ravel())
+                )
+        matrices, all_targets = zip(*parts, strict=True)
+        return (
+            Squares(sparse.vstack(matrices, "csr"), np.concatenate(all_targets))
+            if parts[1:]
+            else parts[0]
+        )
 
     def values(self, x: Array) -> dict[Hashable, Array]:
         """`x`, by the names of the blocks."""

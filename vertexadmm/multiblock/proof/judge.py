@@ -27,7 +27,7 @@ class Judge:
 
     def __init__(self, audit: Audit, x: Array, y: Array, tol: float) -> None:
         flat, terms, stated = audit.flat, audit.flat.terms, audit.flat.stated
-        self._audit, self._x, self._y, self._squares = audit, x, y, stated.squares
+        self._audit, self._x, self._y, self._squares = audit, x, y, flat.all_squares()
         is_open = ~self._held_by_oracles()
         self._is_moot, self._is_whole = not is_open.any(), bool(is_open.all())
         self._rows = np.flatnonzero(abs(flat.matrix) @ is_open)
@@ -43,7 +43,7 @@ class Judge:
             terms.weight,
             terms.centre,
         )
-        self._curved, self._tol = CurvedTerms(terms.proximal, program, stated.squares, x), tol
+        self._curved, self._tol = CurvedTerms(terms.proximal, program, self._squares, x), tol
         self._program = self._curved.rest
         self._prover = Prover(self._with_residuals(self._program), tol)
 

@@ -168,6 +168,7 @@ class Audit:
         for places, oracle in terms.smooth:
             gradient[places] += (own := oracle.gradient(x[places]))
             slopes[places] += abs(own)
+            value += oracle.value(x[places]) if oracle.is_least_squares else 0.0
         return float(value + self.other_terms(x)), gradient, slopes
 
     def other_terms(self, x: Array) -> float:

@@ -1,5 +1,6 @@
 """Matrix parameters of like blocks: one for all, a stack, or a list."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ class BlockDiagonal:
     """The blocks' matrices along a diagonal. One that fits a matrix block's rows multiplies it."""
 
     def __init__(self, value: Any, name: str, terms: Objective) -> None:
-        self._count, self._ragged = terms.count, None
+        self._count, self._size, self._ragged = terms.count, terms.size, None
+        self._stack: Array | None = None
         if not is_stack(value):
             single = matrix(value, name)
             height, width = single.shape
@@ -31,9 +33,10 @@ class BlockDiagonal:
             raise InputError(f"{name} holds {len(value)} matrices, for {terms.count} blocks")
         elif isinstance(value, np.ndarray):
             _, height, width = (stack := numbers(value, name)).shape
-            block, row, column = np.nonzero(stack)
-            entries = stack[block, row, column], (block * height + row, block * width + column)
-            joined = sparse.coo_array(entries, (terms.count * height, terms.count * width))
+            if width == terms.size:
+                self._stack, joined = stack, None
+            else:
+                joined = _along_diagonal(stack)
         else:
             parts = [matrix(part, f"{name}[{k}]") for k, part in enumerate(value)]
             height, width = parts[0].shape
@@ -48,11 +51,35 @@ class BlockDiagonal:
                 raise InputError(f"{name} has {width} columns, for a block of shape {terms.shape}")
             self._trailing = terms.shape[1:]
             joined = sparse.kron(joined, sparse.eye_array(terms.shape[1]), format="coo")
-        self._height = height
-        self.matrix: Matrix = sparse.coo_array(joined)
+        self._height, self._joined = height, joined
         heights = np.broadcast_to(self._ragged or height, terms.count)
         #: The block of each row.
         self.owners = np.repeat(np.arange(terms.count), heights * (terms.size // width))
+
+    @functools.cached_property
+    def matrix(self) -> Matrix:
+        return sparse.coo_array(
+            self._joined if self._stack is None else _along_diagonal(self._stack)
+        )
+
+    def count_entries(self, rows: Array) -> int:
+        """The nonzeros in the rows of this mask."""
+        if self._stack is None:
+            return int(np.count_nonzero(self.matrix.data[rows[self.matrix.row]]))
+        return int(np.count_nonzero(self._stack, axis=2).ravel()[rows].sum())
+
+    def stacked(self, by_row: Array | None = None) -> Array:
+        """The dense matrices, or else an item of each row. Shorter ones are padded with zeros."""
+        if by_row is None and self._stack is not None:
+            return self._stack
+        places = np.arange(len(self.owners)) - np.searchsorted(self.owners, self.owners)
+        shape = self._count, int(places.max(initial=-1)) + 1
+        if by_row is not None:
+            (stack := np.zeros(shape))[self.owners, places] = by_row
+            return stack
+        rows, stack = self.matrix.row, np.zeros((*shape, self._size))
+        stack[self.owners[rows], places[rows], self.matrix.col % self._size] = self.matrix.data
+        return stack
 
     def by_row(self, value: Any, name: str, *, is_bound: bool = False) -> Array:
         """A parameter with a value for each row."""
@@ -67,6 +94,12 @@ class BlockDiagonal:
             for k, height in enumerate(self._ragged)
         ]
         return np.concatenate(parts)
+
+
+def _along_diagonal(stack: Array) -> Matrix:
+    (count, height, width), (block, row, column) = stack.shape, np.nonzero(stack)
+    entries = stack[block, row, column], (block * height + row, block * width + column)
+    return sparse.coo_array(entries, (count * height, count * width))
 
 
 def indefinite_coordinates(symmetric: Matrix) -> Array:

@@ -105,50 +105,72 @@ class LeastSquares(_Smooth):
         A: A dense or sparse matrix.
         b: A number, or one for each row.
         weight: A number, 0 or more.
+        multiply_out: Whether to form `A.T @ A`, as a sparse matrix. Otherwise A is kept as a dense
+            one, which takes far less memory if it is full. By default only a full A with at least
+            256 columns, and at most a third as many rows, is kept.
     """
 
-    def __init__(self, A: Any, b: Any = 0.0, weight: ArrayLike = 0.5) -> None:
-        self._A, self._b, self._weight = A, b, weight
+    def __init__(
+        self, A: Any, b: Any = 0.0, weight: ArrayLike = 0.5, *, multiply_out: bool | None = None
+    ) -> None:
+        self._A, self._b, self._weight, self._multiply_out = A, b, weight, multiply_out
 
     def add_to(self, terms: Objective) -> None:
         joined, weight = BlockDiagonal(self._A, "A", terms), terms.by_block(self._weight, "weight")
         terms.refuse(weight < 0, "the function is not convex: its weight is negative")
         roots = np.sqrt(2 * weight)[joined.owners]
-        scaled = (sparse.diags_array(roots) @ joined.matrix).tocsr()
         target = roots * joined.by_row(self._b, "b")
-        entries, terms.stated = scaled.tocoo(), Objective(terms.count, terms.shape)
+        terms.stated = Objective(terms.count, terms.shape)
+        terms.constant += target @ target / 2
+        is_kept = not self._multiply_out
+        if self._multiply_out is None:
+            heights = np.bincount(joined.owners, minlength=terms.count)
+            is_wide = terms.size >= max(_WIDE, 3 * heights.max(initial=0))
+            is_kept = is_wide and bool((heights == heights[:1]).all())
+            is_kept = is_kept and 4 * joined.count_entries(roots > 0) >= len(roots) * terms.size
+        if is_kept and len(roots):
+            stack = joined.stacked()
+            stack *= joined.stacked(roots)[..., None]
+            stack += 0.0  # a checkpoint's digest tells -0 from 0
+            _keep_dense(terms, stack, joined.stacked(target))
+            return
+        scaled = (sparse.diags_array(roots) @ joined.matrix).tocsr()
+        entries = scaled.tocoo()
         terms.stated.rows = [Rows(Entries(entries.row, entries.col, entries.data), target, target)]
         terms.linear -= target @ scaled
-        terms.constant += target @ target / 2
-        heights = np.bincount(joined.owners, minlength=terms.count)
-        is_full = scaled.nnz * 4 >= scaled.shape[0] * terms.size > 0
-        is_wide = (
-            terms.size >= max(_WIDE, 3 * heights.max(initial=0)) and (heights == heights[:1]).all()
-        )
-        if is_full and is_wide:
-            narrowed = (scaled.data, scaled.indices % terms.size, scaled.indptr)
-            roots = sparse.csr_array(narrowed, (scaled.shape[0], terms.size)).toarray()
-            terms.smooth.append(
-                Piece(terms.places, LowRank(roots.reshape(terms.count, -1, terms.size)))
-            )
-        else:
-            _add_quadratic(terms, _gram(scaled, joined.owners, terms))
+        _add_quadratic(terms, _gram(scaled, joined.owners, terms))
+
+
+def _keep_dense(terms: Objective, roots: Array, targets: Array) -> None:
+    if roots.shape[1] > terms.size + 1:  # the triangle of a QR factorisation has the same squares
+        triangles = np.asarray(np.linalg.qr(np.dstack([roots, targets]), "r"))
+        roots, targets = triangles[..., :-1].copy(), triangles[..., -1].copy()
+    # Row by row, in the order of a sparse product: a checkpoint's digest sees the last bit.
+    for row in range(roots.shape[1]):
+        terms.linear -= (targets[:, row, None] * roots[:, row]).ravel()
+    terms.smooth.append(Piece(terms.places, LowRank(roots, targets)))
 
 
 class LowRank(Oracle):
-    """`||roots @ x||**2 / 2` for wide matrices, whose squares would be far larger than they are."""
+    """`||roots @ x - targets||**2 / 2` for dense matrices that are not multiplied out.
 
-    by_block, is_heavy = ("roots",), True
+    `gradient` is that of the quadratic part alone. The linear part is in `Objective.linear`.
+    """
 
-    def __init__(self, roots: Array) -> None:
-        self.roots = roots
+    by_block, is_heavy = ("roots", "targets"), True
+
+    def __init__(self, roots: Array, targets: Array) -> None:
+        self.roots, self.targets = roots, targets
 
     @property
     def is_least_squares(self) -> bool:
         return True
 
     def value(self, points: Array) -> float:
-        return float(((self.roots @ points[..., None]) ** 2).sum()) / 2
+        return float((((self.roots @ points[..., None])[..., 0] - self.targets) ** 2).sum()) / 2
+
+    def squares(self) -> tuple[Array, Array]:
+        return self.roots, self.targets
 
     def gradient(self, points: Array) -> Array:
         return np.asarray((self.roots @ points[..., None]).mT @ self.roots)[:, 0]
@@ -182,7 +204,7 @@ def _check_room(entries: float) -> None:
     if (needed := GRAM_BYTES_PER_ENTRY * entries) > memory_bytes():
         raise InputError(
             f"multiplying the least squares out needs about {needed / 1e9:.0f} GB; "
-            "give the residual A @ x - b a block of its own"
+            "pass multiply_out=False, or give the residual A @ x - b a block of its own"
         )
 
 

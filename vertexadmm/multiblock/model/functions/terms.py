@@ -70,7 +70,7 @@ class Oracle:
 
     @property
     def is_least_squares(self) -> bool:
-        """Whether it stands for a part of `Objective.stated`."""
+        """Whether it has `squares`."""
         return False
 
     @property
@@ -115,6 +115,10 @@ class Oracle:
         """Directions near these that never leave the domain, and the slope far along them."""
         return np.zeros_like(directions), 0.0
 
+    def squares(self) -> tuple[Array, Array]:
+        """For each block a matrix A and targets b, for the value `||A @ x - b||**2 / 2`."""
+        raise NotImplementedError
+
     def typical(self) -> tuple[Array | float, Array | float]:
         """A slope and a curvature by which to choose each entry's units, or 0 for none."""
         return 0.0, 0.0
@@ -140,6 +144,8 @@ class Oracle:
     def take(self, chosen: Array) -> Self:
         """The function of some of its blocks."""
         part = copy.copy(self)
+        if chosen.dtype == bool and chosen.all():  # its arrays may be large, and never change
+            return part
         for name in self.by_block:
             setattr(part, name, getattr(self, name)[chosen])
         return part
@@ -157,7 +163,8 @@ def pieces_within(pieces: list[Piece], places: Array) -> list[Piece]:
     within = []
     for at, oracle in pieces:
         if len(chosen := np.flatnonzero(places[at[:, 0]] >= 0)):
-            within.append(Piece(places[at[chosen]], oracle.take(chosen)))
+            own = oracle if len(chosen) == len(at) else oracle.take(chosen)
+            within.append(Piece(places[at[chosen]], own))
     return within
 
 
@@ -177,7 +184,8 @@ class Objective:
     """
 
     #: Least squares are multiplied out above, which loses digits. If there are any, this has the
-    #: constant, linear and quadratic terms without them, and their residuals as its rows.
+    #: constant, linear and quadratic terms without them. Its rows are the residuals of those that
+    #: are not pieces.
     stated: "Objective | None" = None
 
     def __init__(self, count: int, shape: Shape) -> None:

@@ -122,6 +122,10 @@ class _Moved(Oracle):
         kept, slope = self._inner.recede(self._scale * directions)
         return kept / self._scale, slope
 
+    def squares(self) -> tuple[Array, Array]:
+        roots, targets = self._inner.squares()
+        return self._scale * roots, targets - (roots @ self._shifts[..., None])[..., 0]
+
     def typical(self) -> tuple[Array | float, Array | float]:
         slopes, curvatures = self._inner.typical()
         return abs(self._scale) * slopes, self._scale**2 * curvatures
