@@ -1,9 +1,12 @@
 """Scale a matrix's rows and columns so that its entries are near 1 (Ruiz, 2001)."""
 
+import math
+
 import numpy as np
 
 from ..arrays import Array, Matrix
-from .sparse_rows import largest_in, sums_in
+from ..native.kernel import kernel, unsigned
+from .sparse_rows import sums_in
 
 _PASSES = 4
 
@@ -25,23 +28,42 @@ class Equilibration:
     def by_lengths(self) -> None:
         """Divide by the square roots of the Euclidean lengths."""
         for labels, scales in self._axes:
-            scales /= _roots(np.sqrt(sums_in(labels, self._scaled() ** 2, len(scales))))
+            _divide_by_roots(scales, np.sqrt(sums_in(labels, self._scaled() ** 2, len(scales))))
 
     def by_largest(self, diagonal: Array | None = None) -> None:
         """Divide by the square roots of the largest entries, a Hessian's `diagonal` among them."""
-        scaled = self._scaled()
-        in_columns = largest_in(self._column, scaled, len(self.columns))
+        in_rows, in_columns = np.zeros(len(self.rows)), np.zeros(len(self.columns))
         if diagonal is not None:
             in_columns = np.maximum(in_columns, diagonal * self.columns**2)
-        self.rows /= _roots(largest_in(self._row, scaled, len(self.rows)))
-        self.columns /= _roots(in_columns)
+        entries = (np.asarray(self._row, np.intp), np.asarray(self._column, np.intp), self._sizes)
+        _find_largest(*entries, self.rows, self.columns, in_rows, in_columns)
+        _divide_by_roots(self.rows, in_rows)
+        _divide_by_roots(self.columns, in_columns)
 
     def _scaled(self) -> Array:
         return np.asarray(self._sizes * self.rows[self._row] * self.columns[self._column])
 
 
-def _roots(sizes: Array) -> Array:
-    return np.asarray(np.sqrt(np.where(sizes > 0, sizes, 1)))
+@kernel
+def _find_largest(
+    row: Array,
+    column: Array,
+    sizes: Array,
+    row_scales: Array,
+    column_scales: Array,
+    in_rows: Array,
+    in_columns: Array,
+) -> None:
+    for entry in range(len(sizes)):
+        i, j = unsigned(row[entry]), unsigned(column[entry])
+        scaled = sizes[entry] * row_scales[i] * column_scales[j]
+        in_rows[i], in_columns[j] = max(in_rows[i], scaled), max(in_columns[j], scaled)
+
+
+@kernel
+def _divide_by_roots(scales: Array, sizes: Array) -> None:
+    for k in range(len(scales)):
+        scales[k] /= math.sqrt(sizes[k]) if sizes[k] > 0 else 1.0
 
 
 def equilibrated(matrix: Matrix) -> tuple[Array, Array]:

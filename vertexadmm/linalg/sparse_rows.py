@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Matrix
+from ..native.kernel import kernel, unsigned
 
 
 class Entries(NamedTuple):
@@ -33,6 +34,11 @@ def sums_in(labels: Array, values: Array, count: int) -> Array:
     return np.bincount(labels, values, count).astype(float, copy=False)
 
 
+def dot(first: Array, second: Array) -> float:
+    """Without BLAS, whose threads go on spinning afterwards and keep ours from the cores."""
+    return float(np.einsum("i,i", first, second))
+
+
 def row_numbers(rows: Matrix) -> Array:
     """The row of each entry of a CSR matrix."""
     return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
@@ -50,12 +56,40 @@ def assembled(parts: Sequence[Entries], shape: tuple[int, int]) -> Matrix:
     return joined
 
 
+def csr_views(rows: Matrix) -> tuple[Array, Array, Array]:
+    """For kernels: the starts, columns and values of a CSR matrix, copied only if they must be."""
+    starts = np.asarray(rows.indptr, np.int32 if rows.nnz < 2**31 else np.int64)
+    return starts, np.asarray(rows.indices, np.int32), np.ascontiguousarray(rows.data, float)
+
+
 def renumbered(rows: Matrix, numbers: Array, width: int) -> Matrix:
     """A CSR matrix with column j moved to `numbers[j]`, and dropped if that is negative."""
-    columns = numbers[rows.indices]
-    kept = columns >= 0
-    starts = np.concatenate([[0], np.cumsum(kept)])[rows.indptr]
-    return sparse.csr_array((rows.data[kept], columns[kept], starts), (rows.shape[0], width))
+    given = csr_views(rows)
+    starts, columns, values = map(np.empty_like, given)
+    count = _renumber(*given, np.asarray(numbers, np.int32), starts, columns, values)
+    return sparse.csr_array((values[:count], columns[:count], starts), (rows.shape[0], width))
+
+
+@kernel
+def _renumber(
+    starts: Array,
+    columns: Array,
+    values: Array,
+    numbers: Array,
+    new_starts: Array,
+    new_columns: Array,
+    new_values: Array,
+) -> int:
+    count = new_starts[0] = 0
+    for row in range(len(starts) - 1):
+        for entry in range(starts[row], starts[row + 1]):
+            column = numbers[unsigned(columns[unsigned(entry)])]
+            if column >= 0:
+                new_columns[unsigned(count)] = column
+                new_values[unsigned(count)] = values[unsigned(entry)]
+                count += 1
+        new_starts[row + 1] = count
+    return count
 
 
 def places_of(chosen: Array, count: int) -> Array:

@@ -9,6 +9,8 @@ from ..errors import InputError
 from ..graph import Graph
 from ..limits import MAX_ANDERSON_MEMORY
 from ..linalg.sparse_rows import sums_in
+from ..processes import mpi_world
+from ..runner.request import Settings
 from .iteration.acceleration import Method
 from .iteration.anderson import memory_items
 from .iteration.shard_side import SIDES
@@ -22,8 +24,9 @@ _FORWARD_RELAXATION = 1.5
 _PLAIN_RELAXATION = 1.6
 _ANDERSON_RELAXATION = 1.0
 _DEEP, _SHALLOW = 50, 10
-# Anderson's history stays within this many numbers, unless the user asks for more.
-_MOST_REMEMBERED = 2**25
+# Anderson's history stays within this many numbers, unless the user asks for more. Where the rest
+# of an iteration is cheap, reading a history that is not in the processor's cache does not pay.
+_MOST_REMEMBERED, _MOST_CACHED = 2**25, 2**22
 
 
 def graph_of(model: TwoBlock) -> Graph:
@@ -35,10 +38,9 @@ def graph_of(model: TwoBlock) -> Graph:
 
 
 def program_for(
-    model: TwoBlock, options: Options, duals: Array, certifier: Certifier
+    model: TwoBlock, options: Options, method: Method, duals: Array, certifier: Certifier
 ) -> TwoBlockADMM:
     """`duals` are the first multipliers of the weighted rows."""
-    method = _method(model, options)
     items = memory_items(method.depth) if method.depth else 0
     on_right = model.sides[model.owner] == 1
     image = model.matrix @ (model.start * on_right)
@@ -69,6 +71,15 @@ def program_for(
     return TwoBlockADMM(model, options, method, gaps, certifier, **values)
 
 
+def with_workers(model: TwoBlock, settings: Settings) -> Settings:
+    """One worker by default, if its threads can share all the work: they need no mirrors."""
+    is_chosen = settings.get("workers") or settings.get("partitioner") or mpi_world.ranks
+    has_oracles = model.smooth or model.proximal or model.low_rank or model.growth.any()
+    if is_chosen or has_oracles or (model.kinds != PROX).any():
+        return settings
+    return settings | {"workers": 1}
+
+
 def count_subproblems(model: TwoBlock) -> dict[str, int]:
     is_linearized = model.is_linearized | model.is_forward
     kinds = model.kinds.copy()
@@ -86,7 +97,22 @@ def _is_heavy(model: TwoBlock) -> bool:
     return bool(has_oracles or is_dense or (model.kinds == QP).any())
 
 
-def _method(model: TwoBlock, options: Options) -> Method:
+def method_for(model: TwoBlock, options: Options, settings: Settings) -> Method:
+    """A run that release 0.1.0 began goes on with that release's longer history."""
+    longer = _method(model, options, _MOST_REMEMBERED)
+    method = longer if _is_heavy(model) else _method(model, options, _MOST_CACHED)
+    if method != longer and (checkpoints := settings.get("checkpoint")) is not None:
+        from ..storage.checkpoints import Checkpoints
+        from ..storage.digests import digest
+
+        assert isinstance(checkpoints, Checkpoints)
+        header = checkpoints._to_resume(bool(settings.get("resume")))
+        if header and header["options"].get("_method") == digest(longer):
+            return longer
+    return method
+
+
+def _method(model: TwoBlock, options: Options, most_remembered: int) -> Method:
     accelerator, is_forward = options.accelerator, bool(model.is_forward.any())
     halpern = accelerator in ("auto", "halpern")
     most = _FORWARD_RELAXATION if is_forward else 2.0
@@ -102,7 +128,7 @@ def _method(model: TwoBlock, options: Options) -> Method:
         wanted = _DEEP if _is_heavy(model) or length <= 1_000 else _SHALLOW
         if (model.kinds == QP).any():  # few rows join dear vertices, so aim to span them all
             wanted = min(max(wanted, len(model.rhs)), MAX_ANDERSON_MEMORY)
-        depth = options.memory or max(min(wanted, length, _MOST_REMEMBERED // (2 * length + 1)), 3)
+        depth = options.memory or max(min(wanted, length, most_remembered // (2 * length + 1)), 3)
     return Method(
         adapter="spectral" if options.adapter == "auto" else options.adapter,
         depth=depth,

@@ -26,7 +26,6 @@ from .primitives import (
     raise_again,
     read_pipe,
     try_call,
-    unsigned,
     write_pipe,
     yield_core,
 )
@@ -100,8 +99,9 @@ def run_chunks(team: Words, lanes: int, chunks: int, in_order: int) -> bool:
 
 def chunk_of(chunk: int, chunks: int, count: int) -> range:
     """In a kernel: this chunk's share of `range(count)`."""
-    # Unsigned indices need no test for wrapping round, which would keep a loop from vectorising.
-    return range(unsigned(count * chunk // chunks), unsigned(count * (chunk + 1) // chunks))
+    # The mask shows LLVM that no index is negative. It then omits the test for `x[-1]`.
+    mask = (1 << 40) - 1
+    return range(count * chunk // chunks & mask, count * (chunk + 1) // chunks & mask)
 
 
 def serve(team: Words, lane: int, pipe: int) -> None:

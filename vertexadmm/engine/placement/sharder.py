@@ -14,7 +14,10 @@ from .topology import Topology
 
 
 class Sharder:
-    """`values` are fields' first values, in the caller's order of vertices and edges."""
+    """`values` are fields' first values, in the caller's order of vertices and edges.
+
+    `outputs` are the fields that will be assembled.
+    """
 
     def __init__(
         self,
@@ -22,15 +25,15 @@ class Sharder:
         layout: Layout,
         plan: Plan,
         values: Mapping[str, Array],
+        outputs: Sequence[str],
         awake: Sequence[Array] = (),
     ) -> None:
         self._topology, self._layout, self._plan = topology, layout, plan
         self._cut, self._values, self._awake = topology.cut, values, awake
-        self._starts = {
-            name: arrays.starts_of(values[place.lengths])
-            for name, place in layout.places.items()
-            if place.lengths
-        }
+        ragged = {n: p.lengths for n, p in layout.places.items() if p.lengths}
+        ragged = {n: lengths for n, lengths in ragged.items() if n in (*values, *outputs)}
+        starts = {lengths: arrays.starts_of(values[lengths]) for lengths in set(ragged.values())}
+        self._starts = {name: starts[lengths] for name, lengths in ragged.items()}
         self._has_weights = "weight" in values and layout.places["weight"].is_given
         if self._has_weights:
             topology.check_weights(values["weight"])

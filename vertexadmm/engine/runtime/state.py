@@ -60,10 +60,11 @@ class State:
         for name in sorted(layout.fields, key=lambda name: bool(layout.places[name].lengths)):
             uniform = uniform_values.get(name, layout.fields[name].initial)
             self.fields[name] = self._allocate(name, uniform)
-        #: For each ragged field, where its runs start.
-        self.starts = {
-            n: starts_of(self.fields[p.lengths]) for n, p in layout.places.items() if p.lengths
-        }
+        #: For each ragged field, where its runs start. Batch steps have no use for that.
+        self.starts: dict[str, Array] = {}
+        if not all(step.is_batch for step in layout.steps):
+            ragged = ((name, p.lengths) for name, p in layout.places.items() if p.lengths)
+            self.starts = {name: starts_of(self.fields[lengths]) for name, lengths in ragged}
         for name, starts in self.starts.items():
             self._table[layout.slots[f"{name} starts"]] = starts.ctypes.data
         self._scratch: dict[tuple[int, bool], Array] = {}

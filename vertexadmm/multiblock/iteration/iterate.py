@@ -13,6 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.runtime.batch import Batch
+from ...linalg.sparse_rows import dot
 from ...native.chain import Stage, chained
 from ..reformulation.side_part import Part
 from .kernels import (
@@ -126,11 +127,11 @@ class Iterate:
         image, dual = self.sides[1].image, self.dual
         image_then, dual_then = self.shard["image_then"], self.shard["dual_then"]
         vectors = (image - image_then, dual - dual_then, image, dual)
-        squares = np.array([vector @ vector for vector in vectors])
+        squares = np.array([dot(vector, vector) for vector in vectors])
         for side, segment in self._held:
             if len(side.held_image):
                 moved = (segment.state + segment.step - segment.anchor) * segment.metric
-                squares[0] += moved @ moved
+                squares[0] += dot(moved, moved)
         image_then[:], dual_then[:] = image, dual
         primal, dual_moved, primal_size, dual_size = np.sqrt(self.shard.total(squares)).tolist()
         return primal, dual_moved, primal_size, dual_size

@@ -5,7 +5,8 @@ Sparse matrices are CSR: starts, columns and values.
 
 from ...arrays import Array, Matrix
 from ...engine.runtime.batch import Batch
-from ...linalg.sparse_kernels import csr_arrays, row_product
+from ...linalg.sparse_kernels import row_product
+from ...linalg.sparse_rows import csr_views
 from ...native.kernel import kernel, unsigned
 from ...native.machine_code import Call
 from ...native.team import chunk_of
@@ -16,7 +17,7 @@ RHO, RELAXATION, ANCHOR_SHARE = range(3)
 
 def multiplier(shard: Batch, rows: Matrix, vector: Array, product: Array) -> Call:
     """The fastest kernel that sets `product` to `rows @ vector`."""
-    starts, columns, values = csr_arrays(rows)
+    starts, columns, values = csr_views(rows)
     work, lengths = 3 * len(values) + 2 * len(product), starts[1:] - starts[:-1]
     if any((lengths == length).all() for length in (1, 2)):
         return shard.threaded(_multiply_short, columns, values, vector, product, work=work)

@@ -48,11 +48,14 @@ class ShardSide:
         self.curvature = shard[f"{name}_curvature"][:masters]
         self._least_curvature, self._backtracks = part.least_curvature, bool(part.is_forward.any())
         self._is_searching = part.is_searching & self._backtracks
-        self._gradient, self._seen = np.zeros(size), np.zeros(0)
+        self._gradient = self._seen = np.zeros(0)
 
-        self.target = np.zeros(len(rhs))
-        given = (shard["state"], shard["left_image"], rhs, self.held_image, index, self.target)
-        self._find_target = shard.threaded(find_target, *given, work=4 * len(rhs))
+        self.target = shard["state"]  # unless the side is the right one, or is linearised
+        self._find_target: list[Stage] = []
+        if index or len(self.held_image):
+            self.target = np.zeros(len(rhs))
+            given = (shard["state"], shard["left_image"], rhs, self.held_image, index, self.target)
+            self._find_target.append(shard.threaded(find_target, *given, work=4 * len(rhs)))
         self._gather = multiplier(shard, part.links.T.tocsr(), self.target, self.gathered)
         self.scatter = multiplier(shard, part.links, self.x, self.image)
         terms = (numbers, part.linear, self.gathered, linear)
@@ -109,7 +112,7 @@ class ShardSide:
 
     def _link_stages(self) -> None:
         """Chain the stages of a superstep. A run of compiled stages costs one native call."""
-        target: list[Stage] = [*self._find_held_image, self._find_target]
+        target = [*self._find_held_image, *self._find_target]
         gather: list[Stage] = [self._gather]
         if self._shard.workers > 1:
             gather.append(functools.partial(self._shard.collect, f"{self.name}_gathered"))

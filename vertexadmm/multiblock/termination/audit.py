@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...linalg.sparse_rows import dot
 from ..model.flat import Flat
 from ..reformulation.scaling import Units, finite_size
 from .peers import Peers
@@ -156,7 +157,7 @@ class Audit:
         """The value, the gradient of its smooth part, and the sizes of that gradient's terms."""
         terms, growing = self.flat.terms, self._growing
         gradient, slopes = terms.linear.copy(), abs(terms.linear)
-        value = self.flat.stated.value(x) + terms.weight @ abs(x - terms.centre)
+        value = self.flat.stated.value(x) + dot(terms.weight, abs(x - terms.centre))
         if self.flat.quadratic.nnz:
             product, sizes = product_and_size(self.flat.quadratic, x)
             gradient += product

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Matrix
+from ...linalg.sparse_rows import csr_views
 from ...native.kernel import kernel, unsigned
 from ...native.parallel import over_items, over_lists
 from ..model.flat import Flat
@@ -66,8 +67,7 @@ def column_errors(
 def product_and_size(matrix: Matrix, vector: Array) -> tuple[Array, Array]:
     """`matrix @ vector` and `abs(matrix) @ abs(vector)`, for a CSR matrix."""
     product, size = np.empty((2, matrix.shape[0]))
-    columns, starts = matrix.indices.astype(np.int32, copy=False), matrix.indptr.astype(np.int64)
-    over_lists(_product_and_size, starts, columns, matrix.data, vector, product, size)
+    over_lists(_product_and_size, *csr_views(matrix), vector, product, size)
     return product, size
 
 

@@ -84,6 +84,7 @@ class StoppingTest:
             [self._shard[name + suffix][:n] for name, n in zip(ANSWER_FIELDS, lengths, strict=True)]
             for suffix in ("", "_audited")
         )
+        self._joined = np.empty(sum(lengths))
         saved.pop("answer", None)  # release 0.1.0 kept the whole last answer there
 
     def audit(self, iteration: int) -> Findings:
@@ -117,7 +118,7 @@ class StoppingTest:
 
     def _answer(self, fields: list[Array]) -> tuple[Array, Array]:
         """x for this worker's blocks, and y for the rows that it has."""
-        part, own = self._part, np.concatenate(fields)
+        part, own = self._part, np.concatenate(fields, out=self._joined)
         answer, pieces = np.zeros(len(part.factors)), [take(own, at) for at in part.answer.sent]
         for places, values in zip(part.answer.received, self._shard.exchange(pieces), strict=True):
             answer[places] = values
