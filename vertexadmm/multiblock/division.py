@@ -4,13 +4,14 @@ Two things are divided. The two-block problem goes where the partitioner put its
 links. The problem as the user stated it, which the stopping test reads, goes with the blocks.
 """
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..arrays import Array, items_of, sort_by_key
 from ..engine.placement.shard import ShardNumbers
-from ..native.parallel import map_threads
+from ..native.parallel import map_threads, side_by_side, thread_limit, threads_for
 from .reformulation.side_part import Part, SidePart
 from .reformulation.two_block import TwoBlock
 from .termination.audit import Audit
@@ -29,18 +30,21 @@ def divide(
         for own, shard in zip(vertices, shards, strict=True)
     ]
 
-    def sides_of(worker: int) -> list[SidePart]:
+    def side_of(worker_and_side: tuple[int, int]) -> SidePart:
+        worker, side = worker_and_side
         shard = shards[worker]
-        links = model.matrix[shard.edges]
-        return [SidePart(model, vertices[worker][k], shard.masters[k], links) for k in (0, 1)]
+        return SidePart(model, vertices[worker][side], shard.masters[side], shard.edges)
 
-    stated = _divide_stated(model, certifier, masters, [shard.edges for shard in shards])
-    size = len(model.rhs) + len(model.owner)
-    return [
-        (Part(sides, model.rhs[shard.edges], size), own)
-        for sides, shard, own in zip(
-            map_threads(sides_of, range(len(shards))), shards, stated, strict=True
+    places, size = itertools.product(range(len(shards)), (0, 1)), len(model.rhs) + len(model.owner)
+    with thread_limit(threads_for(size)):
+        sides, stated = side_by_side(
+            size,
+            lambda: map_threads(side_of, places),
+            lambda: _divide_stated(model, certifier, masters, [shard.edges for shard in shards]),
         )
+    return [
+        (Part(sides[2 * worker : 2 * worker + 2], model.rhs[shard.edges], size), stated[worker])
+        for worker, shard in enumerate(shards)
     ]
 
 

@@ -24,9 +24,10 @@ _FORWARD_RELAXATION = 1.5
 _PLAIN_RELAXATION = 1.6
 _ANDERSON_RELAXATION = 1.0
 _DEEP, _SHALLOW = 50, 10
-# Anderson's history stays within this many numbers, unless the user asks for more. Where the rest
-# of an iteration is cheap, reading a history that is not in the processor's cache does not pay.
-_MOST_REMEMBERED, _MOST_CACHED = 2**25, 2**22
+# Anderson's history stays within this many numbers, unless the user asks for more.
+_MOST_REMEMBERED = 2**25
+# Beyond this many it does not fit the processor's cache, and reading it takes half of an iteration.
+_MOST_CACHED = 2**22
 
 
 def graph_of(model: TwoBlock) -> Graph:
@@ -38,10 +39,12 @@ def graph_of(model: TwoBlock) -> Graph:
 
 
 def program_for(
-    model: TwoBlock, options: Options, method: Method, duals: Array, certifier: Certifier
+    model: TwoBlock, options: Options, duals: Array, certifier: Certifier, settings: Settings
 ) -> TwoBlockADMM:
     """`duals` are the first multipliers of the weighted rows."""
-    items = memory_items(method.depth) if method.depth else 0
+    method = _method(model, options)
+    is_single = _has_single_history(model, method.depth, settings)
+    items = memory_items(method.depth, is_single) if method.depth else 0
     on_right = model.sides[model.owner] == 1
     image = model.matrix @ (model.start * on_right)
     state = duals / options.rho + image - model.rhs
@@ -68,7 +71,10 @@ def program_for(
         values |= {f"{side}_{name}": value for name, value in own.items()}
     shortest = 1 if _is_heavy(model) else 10
     gaps = (options.check_every,) * 2 if options.check_every else (shortest, 0)
-    return TwoBlockADMM(model, options, method, gaps, certifier, **values)
+    program = TwoBlockADMM(model, options, method, gaps, certifier, **values)
+    if is_single:  # an attribute more would keep the checkpoints of 0.1.0 from fitting
+        vars(program)["has_single_history"] = True
+    return program
 
 
 def with_workers(model: TwoBlock, settings: Settings) -> Settings:
@@ -97,22 +103,16 @@ def _is_heavy(model: TwoBlock) -> bool:
     return bool(has_oracles or is_dense or (model.kinds == QP).any())
 
 
-def method_for(model: TwoBlock, options: Options, settings: Settings) -> Method:
-    """A run that release 0.1.0 began goes on with that release's longer history."""
-    longer = _method(model, options, _MOST_REMEMBERED)
-    method = longer if _is_heavy(model) else _method(model, options, _MOST_CACHED)
-    if method != longer and (checkpoints := settings.get("checkpoint")) is not None:
-        from ..storage.checkpoints import Checkpoints
-        from ..storage.digests import digest
-
-        assert isinstance(checkpoints, Checkpoints)
-        header = checkpoints._to_resume(bool(settings.get("resume")))
-        if header and header["options"].get("_method") == digest(longer):
-            return longer
-    return method
+def _has_single_history(model: TwoBlock, depth: int, settings: Settings) -> bool:
+    """Whether Anderson keeps its differences in single precision. Release 0.1.0 never did."""
+    if _is_heavy(model) or 2 * depth * len(model.rhs) <= _MOST_CACHED:
+        return False
+    checkpoints: Any = settings.get("checkpoint")
+    header = checkpoints and checkpoints._to_resume(bool(settings.get("resume")))
+    return not header or "has_single_history" in header["options"]
 
 
-def _method(model: TwoBlock, options: Options, most_remembered: int) -> Method:
+def _method(model: TwoBlock, options: Options) -> Method:
     accelerator, is_forward = options.accelerator, bool(model.is_forward.any())
     halpern = accelerator in ("auto", "halpern")
     most = _FORWARD_RELAXATION if is_forward else 2.0
@@ -128,7 +128,7 @@ def _method(model: TwoBlock, options: Options, most_remembered: int) -> Method:
         wanted = _DEEP if _is_heavy(model) or length <= 1_000 else _SHALLOW
         if (model.kinds == QP).any():  # few rows join dear vertices, so aim to span them all
             wanted = min(max(wanted, len(model.rhs)), MAX_ANDERSON_MEMORY)
-        depth = options.memory or max(min(wanted, length, most_remembered // (2 * length + 1)), 3)
+        depth = options.memory or max(min(wanted, length, _MOST_REMEMBERED // (2 * length + 1)), 3)
     return Method(
         adapter="spectral" if options.adapter == "auto" else options.adapter,
         depth=depth,

@@ -169,7 +169,10 @@ class TwoBlockADMM(_Fields):
         np.seterr(all="ignore")  # the audit reports what overflows; `solve` undoes this
         part, stated = vars(self).pop("_parts")  # so that what set-up alone needs is freed
         iterate = Iterate(part, shard, self.rho)
-        acceleration = Acceleration(self._method, iterate, self.iteration, self.acceleration)
+        is_single = hasattr(self, "has_single_history")
+        acceleration = Acceleration(
+            self._method, is_single, iterate, self.iteration, self.acceleration
+        )
         stopping_test = StoppingTest(
             stated, iterate, self._options.tol, self._gaps, self.termination, self._proves
         )

@@ -14,7 +14,7 @@ from ..native.cache import Spent
 from ..runner.in_memory import run
 from ..runner.request import Settings, for_several_runs, settings_after
 from ..runner.result import Result
-from .launch import count_subproblems, graph_of, method_for, program_for, with_workers
+from .launch import count_subproblems, graph_of, program_for, with_workers
 from .model.flat import Flat
 from .model.options import Options
 from .model.problem import Problem
@@ -109,8 +109,7 @@ def _solve(
         duals = np.zeros(len(model.rhs)) if y is None else _first_duals(model, audit, y)
         local_rows = model.local_rows[model.local_owner < flat.blocks]
         certifier = Certifier(audit, options.tol, local_rows, prove)
-        method = method_for(model, options, settings)
-        program = program_for(model, options, method, duals, certifier)
+        program = program_for(model, options, duals, certifier, settings)
     graph = graph_of(model)
     prepared = time.perf_counter() - Spent.seconds - started
     with np.errstate(all="ignore"):

@@ -53,6 +53,15 @@ def stream_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -
         yield from pool.map(function, listed)
 
 
+def side_by_side(items: int, *tasks: Callable[[], Any]) -> list[Any]:
+    """What each task returns. They run at once if they work on enough items, the first here."""
+    if threads_for(items) == 1:
+        return [task() for task in tasks]
+    with ThreadPoolExecutor(len(tasks)) as pool:
+        others = [pool.submit(contextvars.copy_context().run, task) for task in tasks[1:]]
+        return [tasks[0](), *(other.result() for other in others)]
+
+
 def over_items(kernel: Callable[..., int], count: int, *arguments: Any) -> list[int]:
     """`kernel(start, stop, *arguments)` for ranges that make up `range(count)`."""
     threads = threads_for(count)

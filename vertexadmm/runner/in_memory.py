@@ -114,7 +114,9 @@ def _run(
             shared_counts=topology.shared_counts,
             plans=placement.plans,
         )
-        sharder = Sharder(topology, layout, job.plan, varying, outputs, start.awake if start else ())
+        sharder = Sharder(
+            topology, layout, job.plan, varying, outputs, start.awake if start else ()
+        )
         named = range(len(graph.sizes) * (count == 1 and None in job.plan.steps))
         job = dataclasses.replace(
             job,

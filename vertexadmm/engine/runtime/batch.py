@@ -126,8 +126,10 @@ class Batch:
 
     def exchange(self, outgoing: Sequence[Array]) -> list[Array]:
         """Send each worker a vector of floats, and return the one from each."""
-        messages = self._exchange.exchange_bytes([np.asarray(x, float).tobytes() for x in outgoing])
-        return [np.frombuffer(message) for message in messages]
+        vectors, own = [np.asarray(vector, float) for vector in outgoing], self._exchange.rank
+        sent = [b"" if peer == own else vector.tobytes() for peer, vector in enumerate(vectors)]
+        messages = enumerate(self._exchange.exchange_bytes(sent))
+        return [vectors[own] if peer == own else np.frombuffer(each) for peer, each in messages]
 
     def ask_caller(self, value: Any) -> Any:
         """Give every worker's `value` to the caller's `answer_workers`, and return its answer."""

@@ -62,7 +62,12 @@ class Acceleration:
     """`saved` holds what changes, as plain data that is alike on every worker."""
 
     def __init__(
-        self, method: Method, iterate: Iterate, iteration: int, saved: dict[str, Any]
+        self,
+        method: Method,
+        is_single: bool,
+        iterate: Iterate,
+        iteration: int,
+        saved: dict[str, Any],
     ) -> None:
         self._method, self._iterate, self._saved = method, iterate, saved
         if not saved:
@@ -76,7 +81,7 @@ class Acceleration:
         self._rules = method.depth, int(method.halpern)
         self.adapter = Adapter(method.adapter, iterate, saved["adapter"])
         self._anderson = Anderson(
-            iterate, method.depth, method.anderson_relaxation, saved["anderson"]
+            iterate, method.depth, is_single, method.anderson_relaxation, saved["anderson"]
         )
         self._calls, self._outcome = np.zeros(5, np.int64), np.zeros(2, np.int64)
         self._repeat = _repeat.bind(

@@ -38,18 +38,28 @@ _COLUMNS, _STRIDE, _DRIFT, WORST = range(4)
 _RELAXATION, _LEAP = range(2)
 
 
-def memory_items(depth: int) -> int:
-    """An item's run: its last step, its last plain successor, and the differences of each."""
-    return 2 * depth + 2
+def memory_items(depth: int, is_single: bool) -> int:
+    """An item's run: its last step, its last plain successor, and the differences of each.
+
+    In single precision two differences take the room of one number. They only choose the
+    extrapolation, so their rounding does not limit the accuracy.
+    """
+    return 2 + (depth if is_single else 2 * depth)
 
 
 class Anderson:
     """`saved` holds what changes, as plain data. With a depth of 0, this does nothing."""
 
     def __init__(
-        self, iterate: Iterate, depth: int, relaxation: float, saved: dict[str, Any]
+        self,
+        iterate: Iterate,
+        depth: int,
+        is_single: bool,
+        relaxation: float,
+        saved: dict[str, Any],
     ) -> None:
-        self._iterate, self._depth = iterate, depth
+        self._iterate, self._items = iterate, memory_items(depth, is_single)
+        precision = np.float32 if is_single else np.float64
         if not saved:
             saved.update(gram=np.zeros(depth * depth), lengths=np.zeros(depth))
         if "numbers" not in saved:  # release 0.1.0 saved each number under its name
@@ -61,10 +71,10 @@ class Anderson:
 
         shard, segments = iterate.shard, iterate.segments if depth else []
         products, weights = np.zeros(2 * depth + 2 + _PADDING), np.zeros(depth)
-        place, factors = np.array([0, 0, depth]), np.array([relaxation, 0.0])
+        place, factors = np.array([0, 0, depth, self._items]), np.array([relaxation, 0.0])
         stages: list[Stage] = [_open_column.bind(self.numbers, place, products)]
         for s in segments:
-            given = (factors, place, s.state, s.step, s.metric, s.memory)
+            given = (factors, place, s.state, s.step, s.metric, s.memory, s.memory.view(precision))
             stages.append(shard.threaded(_record, *given, work=len(s.memory), sums=products))
         if shard.workers > 1:
             stages.append(lambda: np.copyto(products, shard.total(products)))
@@ -74,7 +84,15 @@ class Anderson:
             _plan.bind(self.numbers, iterate.square, factors, *history, *scratch, weights)
         )
         for s in segments:
-            arrays = (self.numbers, place, weights, factors, s.memory, s.state)
+            arrays = (
+                self.numbers,
+                place,
+                weights,
+                factors,
+                s.memory,
+                s.memory.view(precision),
+                s.state,
+            )
             stages.append(shard.threaded(_extrapolate, *arrays, work=len(s.memory)))
         #: Take the next step. `Iterate.square` must be up to date.
         self.advance = chained(stages)
@@ -86,14 +104,14 @@ class Anderson:
     def undo(self) -> None:
         """Go back to the plain step that the last extrapolation replaced."""
         for segment in self._iterate.segments:
-            segment.state[:] = segment.memory[1 :: memory_items(self._depth)]
+            segment.state[:] = segment.memory[1 :: self._items]
         self.forget()
         self.numbers[_COLUMNS] = 0
 
 
 @kernel
 def _open_column(numbers: Array, place: Array, products: Array) -> None:
-    """`place` has the new column's place, the number of columns in use, and the depth."""
+    """`place` has the new column's place, the columns in use, the depth, and a run's length."""
     numbers[_COLUMNS] += 1
     columns, depth = int(numbers[_COLUMNS]), place[2]
     place[0], place[1] = max(columns - 1, 0) % depth, min(columns, depth)
@@ -137,14 +155,17 @@ def _extrapolate(
     weights: Array,
     factors: Array,
     memory: Array,
+    differences: Array,
     state: Array,
 ) -> None:
     """Go to the fitted point, and `leap` times the step that is foreseen there further."""
-    depth, leap = len(weights), factors[_LEAP]
+    depth, used, items, leap = len(weights), place[1], place[3], factors[_LEAP]
+    per_number = 8 // differences.itemsize
     for k in chunk_of(chunk, chunks, 0 if numbers[WORST] < 0 else len(state)):
-        run, total = memory[k * (2 * depth + 2) :], 0.0
-        changes, moves = run[2:], run[2 + depth :]
-        for j in range(place[1]):
+        run, total = memory[unsigned(k * items) :], 0.0
+        changes = differences[unsigned((k * items + 2) * per_number) :]
+        moves = changes[unsigned(depth) :]
+        for j in range(used):
             total += (moves[j] + leap * changes[j]) * weights[j]
         state[k] += leap * run[0] - total
 
@@ -159,27 +180,28 @@ def _record(
     step: Array,
     metric: Array,
     memory: Array,
+    differences: Array,
     sums: Array,
 ) -> None:
     """Take the plain step, and store the new column, and multiply all by it and by the step."""
-    column, used, depth = unsigned(place[0]), place[1], place[2]
+    column, used, depth, items = unsigned(place[0]), place[1], place[2], place[3]
+    move_column, per_number = unsigned(depth + column), 8 // differences.itemsize
+    relaxation = factors[_RELAXATION]
     products = sums[chunk * (2 * depth + 2 + _PADDING) :]
     for j in range(2 * depth + 2 + _PADDING):
         products[j] = 0.0
     with_new, with_step, length = products[:depth], products[depth:], 0.0
     square = 0.0
     for k in chunk_of(chunk, chunks, len(state)):
-        run = memory[k * (2 * depth + 2) :]
-        weight, plain = (
-            metric[k] ** 2 if len(metric) else 1.0,
-            state[k] + factors[_RELAXATION] * step[k],
-        )
-        change, moved = step[k] - run[0], plain - run[1]
+        run = memory[unsigned(k * items) :]
+        changes = differences[unsigned((k * items + 2) * per_number) :]
+        weight = metric[k] ** 2 if len(metric) else 1.0
+        plain = state[k] + relaxation * step[k]
+        changes[column], changes[move_column] = step[k] - run[0], plain - run[1]
         run[0], run[1], state[k] = step[k], plain, plain
-        run[2 + column], run[2 + depth + column] = change, moved
-        length += weight * moved**2
+        length += weight * changes[move_column] * changes[move_column]
         square += weight * step[k] ** 2
-        changes, weighted_change, weighted_step = run[2:], weight * change, weight * step[k]
+        weighted_change, weighted_step = weight * changes[column], weight * step[k]
         for j in range(used if weight > 0 else 0):
             with_new[j] += changes[j] * weighted_change
             with_step[j] += changes[j] * weighted_step

@@ -1,36 +1,62 @@
 """How far the rows let each variable go."""
 
-import numpy as np
+import math
 
 from ...arrays import Array
+from ...linalg.sparse_rows import csr_views
+from ...native.kernel import kernel
 from .convex_qp import ConvexQP
 
 _PASSES = 8
 # Each bound is loosened by this share of the terms that it comes from.
 _ROUNDING = 1e-12
+# The passes end when no bound has moved by this share of itself.
+_LITTLE = 0.01
 
 
 def implied_bounds(program: ConvexQP) -> tuple[Array, Array]:
     """Bounds that every feasible point meets, from one row at a time."""
-    lower, upper, entries = program.lower.copy(), program.upper.copy(), program.matrix.tocoo()
+    lower, upper = program.lower.astype(float), program.upper.astype(float)
+    rows = csr_views(program.matrix)
     for _ in range(_PASSES):
-        before = np.array([lower, upper])
-        for sign, bounds in (1, program.row_upper), (-1, -program.row_lower):
-            binds = np.isfinite(bounds)[entries.row] & (entries.data != 0)
-            row, column, slope = entries.row[binds], entries.col[binds], sign * entries.data[binds]
-            least = slope * np.where(slope > 0, lower[column], upper[column])
-            is_endless = np.isinf(least)
-            least[is_endless] = 0.0
-            total, size, endless = (
-                np.bincount(row, terms, len(bounds)) for terms in (least, abs(least), is_endless)
-            )
-            ends = ((bounds - total + _ROUNDING * (abs(bounds) + size))[row] + least) / slope
-            is_known = endless[row] == is_endless
-            for tighten, own, is_own in (
-                (np.minimum, upper, is_known & (slope > 0)),
-                (np.maximum, lower, is_known & (slope < 0)),
-            ):
-                tighten.at(own, column[is_own], ends[is_own])
-        if np.allclose(before, [lower, upper], rtol=0.01, atol=0.0):
+        sides = (1, program.row_upper), (-1, -program.row_lower)
+        if not sum(_tighten(*rows, sign, ends.astype(float), lower, upper) for sign, ends in sides):
             break
     return lower, upper
+
+
+@kernel
+def _tighten(
+    starts: Array, columns: Array, values: Array, sign: int, ends: Array, lower: Array, upper: Array
+) -> int:
+    """By the rows `sign * row @ x <= end`. Count the bounds that move by more than a little."""
+    moved = 0
+    for row in range(len(ends)):
+        if not math.isfinite(ends[row]):
+            continue
+        room, size, endless = ends[row], abs(ends[row]), 0
+        for entry in range(starts[row], starts[row + 1]):
+            least = _least(sign * values[entry], lower[columns[entry]], upper[columns[entry]])
+            if math.isinf(least):
+                endless += 1
+            else:
+                room, size = room - least, size + abs(least)
+        room += _ROUNDING * size
+        if endless > 1:
+            continue
+        for entry in range(starts[row], starts[row + 1]):
+            slope, j = sign * values[entry], columns[entry]
+            least = _least(slope, lower[j], upper[j])
+            if slope != 0 and endless == math.isinf(least):
+                end = (room if endless else room + least) / slope
+                if slope > 0 and end < upper[j]:
+                    moved += upper[j] - end > _LITTLE * abs(end)
+                    upper[j] = end
+                elif slope < 0 and end > lower[j]:
+                    moved += end - lower[j] > _LITTLE * abs(end)
+                    lower[j] = end
+    return moved
+
+
+def _least(slope: float, lower: float, upper: float) -> float:
+    return slope * lower if slope > 0 else slope * upper if slope < 0 else 0.0

@@ -35,7 +35,7 @@ class Coupling:
     with a coordinate for each block in each row. Further vertices hold copies.
     """
 
-    def __init__(self, flat: Flat, units: Units | None, keeps_rows_local: bool) -> None:
+    def __init__(self, flat: Flat, keeps_rows_local: bool) -> None:
         self.flat = flat
         self.vertices, self.owner, self.start = flat.blocks, flat.owner, flat.start
         #: Each vertex's side, once the graph is bipartite.
@@ -43,7 +43,7 @@ class Coupling:
         #: For each edge, whether it was subdivided; and the blocks that have a copy.
         self.is_split, self.copied = np.zeros(0, bool), np.zeros(0, int)
 
-        parts = _Parts(flat, units)
+        self._parts = parts = _Parts(flat)
         rows, given = len(flat.lower), len(flat.constraint)
         counts, is_equation = np.bincount(parts.row, minlength=rows), flat.lower == flat.upper
         binds = (counts > 0) & (np.isfinite(flat.lower) | np.isfinite(flat.upper))
@@ -71,20 +71,13 @@ class Coupling:
         starred = is_node[constraint[incidence]]
         direct_rows = np.unique(parts.row[coupled[~starred]])
         leaders = np.searchsorted(constraint, flat.constraint[direct_rows])
-        spokes = coupled[starred]
+        self._spokes = spokes = coupled[starred]
         nodes = flat.blocks + (np.cumsum(is_node) - 1)[flat.constraint[parts.row[spokes]]]
-        lengths = sums_in(parts.row, parts.length, rows)
-        weights = np.concatenate(
-            [
-                (parts.row_weight * counts / np.maximum(lengths, 1e-300))[direct_rows],
-                parts.row_weight[parts.row[spokes]] / parts.length[spokes],
-            ]
-        )
         self.links = Links(
             first=np.concatenate([block[leaders], parts.block[spokes]]),
             second=np.concatenate([block[leaders + 1], nodes]),
             rhs=np.concatenate([flat.lower[direct_rows], np.zeros(len(spokes))]),
-            weight=weights,
+            weight=np.ones(len(direct_rows) + len(spokes)),
             origin=np.concatenate([direct_rows, parts.row[spokes]]),
         )
         #: The links of the problem's two-block rows come first.
@@ -100,7 +93,7 @@ class Coupling:
         used = link >= 0
         self.entries = Entries(link[used], flat.matrix.indices[used], flat.matrix.data[used])
         shares = sums_in(
-            link[used], self.entries.values * flat.start[self.entries.columns], len(weights)
+            link[used], self.entries.values * flat.start[self.entries.columns], len(self.links.rhs)
         )
         coordinates = self._add_coordinates(nodes, shares[own_links])
         self._add_entries(own_links, coordinates, -1.0)
@@ -109,6 +102,24 @@ class Coupling:
             np.concatenate([leaders, incidence[starred]]), return_index=True, return_inverse=True
         )
         self.edge_ends = self.links.first[leading], self.links.second[leading]
+
+    def weigh(self, units: Units | None) -> None:
+        """Give the links their penalties. Call this once, before `subdivide`."""
+        flat, parts, spokes = self.flat, self._parts, self._spokes
+        del self._parts, self._spokes
+        if units is None:
+            return
+        # Weighing a part by 1 / length is Pock and Chambolle's preconditioner, for blocks.
+        rows, direct = row_numbers(flat.matrix), self.links.origin[: self.direct_links]
+        scaled = flat.matrix.data * units.rows[rows] * units.columns[flat.matrix.indices]
+        lengths = np.maximum(np.sqrt(sums_in(parts.of_entry, scaled**2, len(parts.row))), 1e-8)
+        weights, count = units.penalty * units.rows**2, len(flat.lower)
+        self.links.weight[: len(direct)] = (
+            weights[direct]
+            * np.bincount(parts.row, minlength=count)[direct]
+            / sums_in(parts.row, lengths, count)[direct]
+        )
+        self.links.weight[len(direct) :] = weights[parts.row[spokes]] / lengths[spokes]
 
     def matrix(self) -> Matrix:
         return assembled([self.entries], (len(self.links.rhs), len(self.owner)))
@@ -163,16 +174,8 @@ class Coupling:
 class _Parts:
     """A part is what one block contributes to one row. They are in the order of the rows."""
 
-    def __init__(self, flat: Flat, units: Units | None) -> None:
+    def __init__(self, flat: Flat) -> None:
         rows, blocks = row_numbers(flat.matrix), flat.owner[flat.matrix.indices]
         begins = (np.diff(rows, prepend=-1) != 0) | (np.diff(blocks, prepend=-1) != 0)
         self.of_entry = np.cumsum(begins) - 1
         self.row, self.block = rows[begins], blocks[begins]
-        self.length, self.row_weight = np.ones(len(self.row)), np.ones(len(flat.lower))
-        if units:
-            # Weighing a part by 1 / length is Pock and Chambolle's preconditioner, for blocks.
-            scaled = flat.matrix.data * units.rows[rows] * units.columns[flat.matrix.indices]
-            self.length = np.maximum(
-                np.sqrt(sums_in(self.of_entry, scaled**2, len(self.row))), 1e-8
-            )
-            self.row_weight = units.penalty * units.rows**2

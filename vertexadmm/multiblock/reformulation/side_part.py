@@ -22,7 +22,7 @@ class SidePart:
         links: The rows of the model's matrix that the worker holds.
     """
 
-    def __init__(self, model: TwoBlock, vertices: Array, masters: int, links: Matrix) -> None:
+    def __init__(self, model: TwoBlock, vertices: Array, masters: int, links: Array) -> None:
         own_vertices, replicas = vertices[:masters], items_of(model.starts, vertices)
         self.kinds = model.kinds[own_vertices]
         self.is_linearized = model.is_linearized[own_vertices]
@@ -43,7 +43,7 @@ class SidePart:
         #: These are empty if no coordinate here has such a term.
         self.weight, self.centre = _taken(own, (model.weight, model.centre), if_any=True)
         self.growth, self.rate = _taken(own, (model.growth, model.rate), if_any=True)
-        self.links = renumbered(links, places, len(replicas))
+        self.links = renumbered(model.matrix[links], places, len(replicas))
 
         #: Where the held coordinates are, the mirrors' too. The next four are for those alone.
         self.held_places = np.flatnonzero(model.is_held[replicas])

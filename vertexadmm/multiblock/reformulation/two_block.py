@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ...arrays import Array, Matrix, starts_of
 from ...linalg.sparse_rows import any_in, assembled, largest_in, row_numbers, sums_in
+from ...native.parallel import side_by_side
 from ..model.flat import Flat
 from ..model.functions.smooth import LowRank
 from ..model.functions.terms import Piece
@@ -37,14 +38,19 @@ class TwoBlock:
     is_linearized: Array
 
     def __init__(self, flat: Flat, options: Options) -> None:
-        self.flat, self.units = flat, find_units(flat)
+        def couple() -> tuple[Coupling, Array]:
+            coupling = Coupling(flat, options.solver in ("auto", "exact"))
+            keywords = options.bipartize_options or {}
+            return coupling, choose_sides(coupling, options.bipartize, keywords)
+
+        self.flat = flat
+        self.units: Units
+        entries = 0 if flat.terms.smooth else flat.matrix.nnz  # a user's function needs this thread
+        (coupling, sides), self.units = side_by_side(entries, couple, lambda: find_units(flat))
         ones = Units(np.ones(len(flat.lower)), np.ones(flat.size), 1.0)
         units = self.units if options.scaling else ones
-        is_exact = options.solver in ("auto", "exact")
-        coupling = Coupling(flat, units if options.scaling else None, is_exact)
-        coupling.subdivide(
-            choose_sides(coupling, options.bipartize, options.bipartize_options or {})
-        )
+        coupling.weigh(units if options.scaling else None)
+        coupling.subdivide(sides)
 
         natural = units.penalty / units.columns**2
         moved = self._classify(coupling, options.solver)

@@ -34,11 +34,14 @@ NO_ERRORS = Errors(0.0, 0.0, 0.0)
 def row_errors(
     flat: Flat, units: Array, y: Array, activity: Array, magnitudes: Array, cap: float
 ) -> Errors:
-    """For as many of the first rows as `activity` has. Scaled terms count up to `cap`."""
-    found = np.empty((3, len(activity)))
-    given = (flat.lower, flat.upper, units, y, activity, magnitudes)
-    over_items(_row_errors, len(activity), np.array([cap]), *given, *found)
-    return Errors(largest_size(found[0]), largest_size(found[1]), float(found[2].sum()))
+    """For as many of the first rows as `activity` has. Scaled terms count up to `cap`.
+
+    This overwrites `activity` and `magnitudes`, since fresh memory is slow to touch.
+    """
+    violations, relative, gaps = activity, magnitudes, np.empty(len(activity))
+    given = (np.array([cap]), flat.lower, flat.upper, units, y, activity, magnitudes)
+    over_items(_row_errors, len(gaps), *given, violations, relative, gaps)
+    return Errors(largest_size(violations), largest_size(relative), float(gaps.sum()))
 
 
 def column_errors(
@@ -46,9 +49,9 @@ def column_errors(
 ) -> Errors:
     """`gradient` is that of the Lagrangian's smooth part, and `slopes` the sizes of its terms.
 
-    `size` and `cost` are typical of x and of the slopes, in scaled units.
+    `size` and `cost` are typical of x and of the slopes, in scaled units. This overwrites `slopes`.
     """
-    terms, (unmet, x_scales, slope_scales) = flat.terms, np.empty((3, len(x)))
+    terms, (unmet, x_scales), slope_scales = flat.terms, np.empty((2, len(x))), slopes
     given = (np.array([size, cost]), terms.weight, terms.centre, units, x, gradient, slopes)
     over_items(_unmet_slopes, len(x), *given, unmet, x_scales, slope_scales)
     for places, oracle in terms.proximal:
@@ -58,10 +61,10 @@ def column_errors(
         steps[~(np.isfinite(steps) & (steps > 0))] = 1.0
         moved = oracle.prox(x[places] - steps[:, None] * gradient[places], steps) - x[places]
         unmet[places] = moved / steps[:, None]
-    found = np.empty((3, len(x)))
-    bounds = terms.lower, terms.upper
-    over_items(_column_errors, len(x), *bounds, x, unmet, x_scales, slope_scales, *found)
-    return Errors(largest_size(found[0]), largest_size(found[1]), float(found[2].sum()))
+    violations, relative, gaps = unmet, slope_scales, x_scales
+    arrays = (terms.lower, terms.upper, x, unmet, x_scales, slope_scales)
+    over_items(_column_errors, len(x), *arrays, violations, relative, gaps)
+    return Errors(largest_size(violations), largest_size(relative), float(gaps.sum()))
 
 
 def product_and_size(matrix: Matrix, vector: Array) -> tuple[Array, Array]:
@@ -124,9 +127,9 @@ def _row_errors(
         nearest, own_cap = min(max(activity[row], lower[row]), upper[row]), cap[0] / units[row]
         scale = max(abs(nearest), min(magnitudes[row], own_cap))
         scale += floor_of(own_cap) + ROUNDING * magnitudes[row]
+        slack = activity[row] - (upper[row] if y[row] > 0 else lower[row])
         violations[row] = abs(activity[row] - nearest)
         relative[row] = _ratio(violations[row], scale)
-        slack = activity[row] - (upper[row] if y[row] > 0 else lower[row])
         gaps[row] = y[row] * slack if y[row] != 0 else 0.0
 
 
@@ -173,6 +176,6 @@ def _column_errors(
     for j in range(start, stop):
         distance = (upper[j] if unmet[j] > 0 else lower[j]) - x[j]
         is_near = abs(distance) <= x_scales[j]
-        violations[j] = abs(unmet[j]) * (_ratio(abs(distance), x_scales[j]) if is_near else 1.0)
-        relative[j] = _ratio(violations[j], slope_scales[j])
+        violation = abs(unmet[j]) * (_ratio(abs(distance), x_scales[j]) if is_near else 1.0)
         gaps[j] = unmet[j] * (distance if is_near else -x[j])
+        violations[j], relative[j] = violation, _ratio(violation, slope_scales[j])
