@@ -3,6 +3,7 @@
 table    Table 1 of the reformulation paper, and anneal and gnn against a cold MILP
 admm     ADMM's iterations on decentralised least squares over the same graphs
 maxcut   the Gset graphs, against the fewest subdivisions known
+timed    anneal with time limits, on those and on sparse random graphs
 linear   Figures 10 and 14 of that paper: linearised ADMM on an LP and on a power grid
 large    graphs of a million edges
 
@@ -214,6 +215,32 @@ def maxcut(arguments):
     compare("Subdivisions", [(name, graph, BEST_KNOWN[name]) for name, graph in graphs.items()])
 
 
+def sparse_random(vertices, edges, seed):
+    """Like Gset's G55, if it has 5,000 vertices and 12,498 edges."""
+    ends = np.sort(np.random.default_rng(seed).integers(vertices, size=(2 * edges, 2)))
+    ends = ends[ends[:, 0] < ends[:, 1]]
+    firsts = np.sort(np.unique(ends, axis=0, return_index=True)[1])
+    return Multigraph(vertices, *ends[firsts[:edges]].T)
+
+
+def timed(arguments):
+    limits = (None, 0.5) if arguments.quick else (None, 2, 10)
+    sizes = [(5_000, 12_498, 0), (5_000, 12_498, 1), (100_000, 250_000, 0)]
+    graphs = {f"random, seed {size[2]}": sparse_random(*size) for size in sizes[:2]}
+    if not arguments.quick:
+        graphs["random"] = sparse_random(*sizes[2])
+        for name in "G14", "G22":
+            if (file := SHARED / "data" / "maxcut" / f"{name}.txt").exists():
+                graphs[name] = Multigraph.from_graph(vx.read_graph(file))
+    rows = []
+    for name, graph in graphs.items():
+        runs = [bipartize(graph, time_limit=limit) for limit in limits]
+        cells = (f"{run.subdivisions:,} in {run.seconds:.1f} s" for run in runs)
+        rows.append([name, f"{graph.vertices:,}", f"{graph.edges:,}", *cells])
+    headings = ["graph", "vertices", "edges", *(f"limit {limit}" for limit in limits)]
+    print_table("Subdivisions by anneal", headings, rows)
+
+
 def large(arguments):
     side, random = 30 if arguments.quick else 708, np.random.default_rng(0)
     cells = np.arange(side * side).reshape(side, side)
@@ -232,7 +259,9 @@ def large(arguments):
 
 
 def main():
-    sections = {section.__name__: section for section in (table, admm, linear, maxcut, large)}
+    sections = {
+        section.__name__: section for section in (table, admm, linear, maxcut, timed, large)
+    }
     parser = options_parser(__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION")
     parser.add_argument("--keep", type=Path, help="a folder for the long runs, to resume from")

@@ -230,6 +230,21 @@ def test_a_time_limit_hurries_the_search(method, monkeypatch):
     assert result.subdivisions < 0.7 * by_levels
 
 
+def test_anneal_spends_its_time_limit(monkeypatch):
+    graph = random_multigraph(0, 5000, 12_498)
+    quick = bipartize(graph, effort=0.1)
+    monkeypatch.setattr(time, "perf_counter", itertools.count(step=0.01).__next__)
+    timed = bipartize(graph, effort=0.1, time_limit=2)
+    assert 2 <= timed.seconds < 2.2
+    assert timed.subdivisions < 0.995 * quick.subdivisions
+
+
+@pytest.mark.parametrize("time_limit", [1e6, math.inf])
+def test_anneal_keeps_its_sides_and_ends_early_if_time_cannot_help(time_limit):
+    graph = from_networkx(nx.petersen_graph())
+    assert (bipartize(graph, time_limit=time_limit).sides == bipartize(graph).sides).all()
+
+
 @pytest.mark.parametrize("method", ["basic", "bfs", "gnn"])
 def test_polish_is_a_step_of_its_own(method):
     graph = from_networkx(nx.gnm_random_graph(200, 900, seed=0))

@@ -55,7 +55,8 @@ def bipartize(
         graph: A `Multigraph`, or a `vertexadmm.Graph`.
         method: One of `METHODS`.
         seed: For the random choices of `anneal` and `gnn`.
-        time_limit: The most seconds for `anneal`, `gnn` or `milp`. Only `milp` has a default, 60.
+        time_limit: The seconds that `anneal` spends, and the most for `gnn` or `milp`. Only `milp`
+            has a default, 60.
         effort: Multiplies the work of `anneal` and `gnn`.
         polish: Afterwards, move single vertices while that helps.
         gap: The relative gap at which `milp` stops.
@@ -90,6 +91,9 @@ def bipartize(
         sides, bound = _by_milp(graph, coloured, options)
     else:
         sides = _by_heuristic(graph, method, coloured, options)
+    has_time = time.perf_counter() < options.deadline < math.inf
+    if method == "anneal" and has_time and not _is_bipartition(graph, sides):
+        sides = anneal.improve(graph._adjacency, sides, options.seed, options.deadline)
     unpolished = None
     if polish:
         unpolished = int(np.count_nonzero(graph.subdivided(sides)))

@@ -43,7 +43,7 @@ def _amount(
 @_amount(
     "--time-limit",
     "S",
-    f"Cut anneal, gnn and milp short.  [default: {defaults.MILP_SECONDS:g} for milp]",
+    f"Time for anneal; a limit for gnn and milp.  [default: {defaults.MILP_SECONDS:g} for milp]",
 )
 @_amount("--effort", "X", "Multiply the work of anneal and gnn.  [default: 1]")
 @click.option("--polish", is_flag=True, help="Then move single vertices while that helps.")
