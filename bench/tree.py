@@ -207,7 +207,7 @@ def main() -> None:
     parser.add_argument("--distributed", action="store_true")
     parser.add_argument("--milp-seconds", type=float, default=60, help="0 skips the MILP")
     parser.add_argument("--paper", action="store_true")
-    parser.add_argument("--seeds", type=int, default=5, help="graphs of each kind, with --paper")
+    parser.add_argument("--seeds", type=int, default=3, help="graphs of each kind, with --paper")
     options = parser.parse_args()
     if options.paper:
         return paper(options)
