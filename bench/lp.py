@@ -3,11 +3,14 @@
 python bench/lp.py             the public LPs and QPs, then larger generated programs
 python bench/lp.py --quick     small generated programs
 python bench/lp.py --blocks    iterations for each number of blocks, and each bipartizer
+python bench/lp.py --pdlp      how many LPs it and HiGHS's PDLP solve to 1e-4, in 10 s each
 """
 
 import logging
+import statistics
+from pathlib import Path
 
-from common.lp_peers import by_highs, by_osqp, cells, print_heading, timed_run
+from common.lp_peers import Run, by_highs, by_osqp, by_pdlp, cells, print_heading, timed_run
 from common.lp_programs import packing, planning, regression, transport
 from common.measure import SHARED, options_parser
 from vertexadmm.programs.lp import LinearProgram, lp, read_lp
@@ -36,9 +39,37 @@ def compare_blocks(quick: bool) -> None:
         print(f"| {name.partition('.')[0]} | {' | '.join(counts)} |", flush=True)
 
 
+def compare_pdlp(files: list[Path], limit: float = 10.0, tol: float = 1e-4) -> None:
+    """An LP is solved if the status is simplex's, and any objective within `tol` of simplex's."""
+
+    def verdict(run: Run, truth: Run) -> str:
+        if run.status != truth.status:
+            is_either = run.status == "unboundedorinfeasible" and truth.status != "converged"
+            return "solved" if is_either else run.status
+        error = abs(run.objective - truth.objective) / (1 + abs(truth.objective))
+        return "solved" if truth.status != "converged" or error <= tol else f"out by {error:.0e}"
+
+    print("| Program | Iterations | Seconds | Result | PDLP, s | Result |\n" + "| --- " * 6 + "|")
+    rows = []
+    for file in files:
+        truth = by_highs(program := read_lp(file), 60.0)
+        runs = timed_run(lp, program, time_limit=limit, tol=tol), by_pdlp(program, limit, tol)
+        rows.append([(run.seconds, verdict(run, truth)) for run in runs])
+        row = " | ".join(f"{seconds:.3f} | {result}" for seconds, result in rows[-1])
+        print(f"| {file.name.partition('.')[0]} | {runs[0].iterations:,} | {row} |", flush=True)
+    for name, own in zip(("lp", "PDLP"), zip(*rows, strict=True), strict=True):
+        times, results = zip(*own, strict=True)
+        claimed = sum(result.startswith(("solved", "out by")) for result in results)
+        print(
+            f"{name}: {results.count('solved')} of {len(rows)} solved, {claimed} claimed;", end=""
+        )
+        print(f" {sum(times):.1f} s in all, median {statistics.median(times):.3f} s")
+
+
 def main() -> None:
     parser = options_parser(__doc__)
     parser.add_argument("--blocks", action="store_true")
+    parser.add_argument("--pdlp", nargs="*", type=Path, help="by default, the public LPs")
     parser.add_argument("--generated", action="store_true", help="leave out the public programs")
     options = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -53,6 +84,10 @@ def main() -> None:
         return
     for blocks in 1, 3, None:  # compiles and imports
         lp(planning(20), blocks=blocks, max_iter=100)
+    if options.pdlp is not None:
+        if chosen := options.pdlp or sorted(SHARED.glob("data/lp*/*.mps*")):
+            compare_pdlp(chosen)
+        return
     print_heading("Program", "Nonzeros")
     for file in [] if options.quick or options.generated else files:
         compare(file.name.partition(".")[0], read_lp(file), 2.0)

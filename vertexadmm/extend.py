@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from .multiblock.model.functions.matrices import indefinite_coordinates
     from .multiblock.proof.convex_qp import ConvexQP
     from .multiblock.proof.prover import Prover
+    from .multiblock.proof.reviewer import Reviewer
     from .native.cache import cached
     from .native.kernel import kernel, unsigned
     from .native.primitives import prefetch
@@ -46,7 +47,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "INDEX_LIMIT", "Array", "CompiledLU", "ConvexQP", "Invocation", "LeastNorm", "Matrix",
-    "Outcome", "Prover", "RunSettings", "VertexTable", "blamed_on", "by_id", "cached",
+    "Outcome", "Prover", "Reviewer", "RunSettings", "VertexTable", "blamed_on", "by_id", "cached",
     "call_in_process", "check_file", "check_folder", "check_memory", "checks", "defaults",
     "each_edge_once", "equilibrated", "first_true", "for_several_runs", "graph_command",
     "graph_files", "graph_options", "indefinite_coordinates", "kernel", "lazy_exports", "located",

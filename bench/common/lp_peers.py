@@ -28,11 +28,12 @@ def timed_run(solve, *arguments, **options) -> Run:
     return Run(found.status, found.objective, found.iterations, time.perf_counter() - started)
 
 
-def by_highs(program: LinearProgram, limit: float) -> Run:
-    """With its default method, which for an LP is dual simplex."""
+def by_highs(program: LinearProgram, limit: float, **options) -> Run:
+    """Without `options`, by its default method, which for an LP is dual simplex."""
     highs, matrix, size = highspy.Highs(), program.matrix, len(program.cost)
     highs.silent()
-    highs.setOptionValue("time_limit", limit)
+    for name, value in {"time_limit": limit, **options}.items():
+        assert highs.setOptionValue(name, value) == highspy.HighsStatus.kOk, name
     started, sign = time.perf_counter(), -1 if program.maximize else 1
     highs.addVars(size, program.lower, program.upper)
     highs.changeColsCost(size, np.arange(size), sign * program.cost)
@@ -44,6 +45,11 @@ def by_highs(program: LinearProgram, limit: float) -> Run:
     status = highs.getModelStatus().name.removeprefix("k").lower().replace("optimal", "converged")
     objective = sign * highs.getObjectiveValue() + program.constant
     return Run(status, objective, 0, time.perf_counter() - started)
+
+
+def by_pdlp(program: LinearProgram, limit: float, tol: float) -> Run:
+    """HiGHS's first-order method, after its presolve."""
+    return by_highs(program, limit, solver="pdlp", kkt_tolerance=tol)
 
 
 def by_osqp(program: LinearProgram, limit: float, tol: float = 1e-6) -> Run:

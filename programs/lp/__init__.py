@@ -1,7 +1,8 @@
 """Linear and convex quadratic programs, by ADMM on blocks that co-clustering finds.
 
-Start at solve.py. blocks.py states the multiblock problem, runs.py solves it to tighter and tighter
-tolerances, and bound.py proves how good the answer is. reading.py reads files.
+Start at solve.py. runs.py presolves the program, and solves it until the answer is proved.
+methods.py chooses between the two ways to state it to the engine, which are in penalties.py and
+blocks.py. reading.py reads files.
 """
 
 from .model import LinearProgram

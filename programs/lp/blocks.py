@@ -9,6 +9,7 @@ from vertexadmm import multiblock as mb
 from vertexadmm.extend import Array
 
 from .clustering import co_cluster
+from .engine_runs import EngineRuns, Point
 from .model import LinearProgram
 
 
@@ -48,6 +49,12 @@ class Blocks:
             )
         return problem
 
+    def point(self, run: mb.Solution) -> Point:
+        in_order = self.by_column if run.status == "unbounded" else self.by_row
+        certificate = None if run.certificate is None else in_order(run.certificate)
+        x, y = self.by_column(run.values), self.by_row(run.multipliers)
+        return Point(run.status, run.diagnosis, x, y, certificate)
+
     def by_family(self, x: Array) -> dict[Hashable, Array]:
         return {size: x[columns] for size, columns in self._columns.items()}
 
@@ -64,6 +71,19 @@ class Blocks:
         y = np.zeros(len(self._rows))
         y[self._rows] = by_constraint.get("rows", ())
         return y
+
+
+class SharedPenalty:
+    """Runs a program in blocks, and leaves the penalty to the engine."""
+
+    def __init__(self, program: LinearProgram, count: int, runs: EngineRuns) -> None:
+        self._blocks, self._runs = Blocks(program, count), runs
+        self.count = self._blocks.count
+
+    def run(self, program: LinearProgram, start: Point | None, tol: float, most: float) -> Point:
+        blocks = self._blocks
+        first = (blocks.by_family(start.x), blocks.by_constraint(start.y)) if start else None
+        return blocks.point(self._runs.solve(blocks.problem(program), first, most, tol))
 
 
 def _objective(program: LinearProgram, columns: Array) -> Any:

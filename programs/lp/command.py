@@ -31,6 +31,12 @@ from .reading import read_lp
     metavar="FILE",
     help="Where to write each row's shadow price.",
 )
+@click.option(
+    "--presolve/--no-presolve",
+    default=True,
+    show_default=True,
+    help="Let HiGHS's presolve make the program smaller first.",
+)
 @multiblock_options()
 @click.pass_obj
 @with_defaults
@@ -40,6 +46,7 @@ def lp(
     blocks: int | None,
     duals: Path | None,
     method: dict[str, Any],
+    presolve: bool = True,
 ) -> Outcome:
     """Solve a linear or convex quadratic program from an MPS, QPS or LP file, gzipped or not.
 
@@ -62,7 +69,7 @@ def lp(
             names = pl.Series(program.row_names, dtype=pl.String)
             write_table(pl.DataFrame({"name": names, "dual": found.duals}), duals)
 
-    run = partial(solve.lp, blocks=blocks, **method)
+    run = partial(solve.lp, blocks=blocks, presolve=presolve, **method)
     return solve_file(
         invocation, file, read=read_lp, first_step="finding blocks", solve=run, write=write
     )

@@ -1,7 +1,8 @@
 """Solve a program on the engine, and give the answer in the program's own terms."""
 
+import contextlib
 import os
-import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,10 +10,8 @@ import numpy as np
 import polars as pl
 
 import vertexadmm as vx
-from vertexadmm import multiblock as mb
 from vertexadmm.extend import (
     Array,
-    Prover,
     checks,
     first_true,
     indefinite_coordinates,
@@ -21,11 +20,12 @@ from vertexadmm.extend import (
 )
 from vertexadmm.multiblock import MultiblockResult
 
-from .blocks import Blocks
+from .engine_runs import UNPROVED, EngineRuns, Point
 from .inspection import Refutation, contradiction, free_descent
+from .methods import Method, best_method, plain_method
 from .model import LinearProgram, minimisation, objective_at, without_objective
 from .reading import read_lp
-from .runs import UNPROVED, Search
+from .runs import Search
 
 _MOST_NAMED = 5
 
@@ -49,13 +49,18 @@ class Optimum(MultiblockResult):
 
 
 def lp(
-    program: LinearProgram | str | os.PathLike[str], *, blocks: int | None = None, **options: Any
+    program: LinearProgram | str | os.PathLike[str],
+    *,
+    blocks: int | None = None,
+    presolve: bool = True,
+    **options: Any,
 ) -> Optimum:
     """Solve a linear or convex quadratic program.
 
     Args:
         program: A `LinearProgram`, or the path of a file for `read_lp`.
         blocks: The most blocks to form. By default one, or else one for each variable.
+        presolve: Let HiGHS's presolve make the program smaller first.
         **options: Keywords for `vertexadmm.multiblock.solve`.
     """
     if isinstance(program, str | os.PathLike):
@@ -63,26 +68,23 @@ def lp(
     if not isinstance(program, LinearProgram):
         raise vx.InputError(f"lp needs a LinearProgram or a file's name, not {program!r:.60}")
     _check_convex(program)
-    started, stated = time.perf_counter(), program
+    stated = program
     if refutation := contradiction(program):
         options["max_iter"] = 0
     if descent := None if refutation else free_descent(program):
         stated = without_objective(program)  # it is unbounded if it is feasible at all
-    is_cheap = None
-    if blocks is None:
-        # Any number of blocks between these two has proved no faster than the better of them.
-        is_cheap = not refutation and Prover(minimisation(stated), 0.0).is_cheap
-        blocks = 1 if is_cheap else len(program.cost)
-    split = Blocks(stated, checks.whole(blocks, "blocks", 1))
-    clustering = time.perf_counter() - started
-
-    run, x, y = Search(split, is_cheap, options).solve(stated)
-    status, verdict = run.status, _explain(program, split, run)
+    if blocks is not None:
+        blocks = checks.whole(blocks, "blocks", 1)
+    elif refutation:
+        blocks = len(program.cost)
+    point, runs, count = _search(stated, blocks, presolve, options)
+    run, x, y = runs.total, point.x, point.y
+    status, verdict = point.status, _explain(program, point)
     if refutation:
         status, verdict = "infeasible", refutation
     elif descent and status == "converged":
         status, verdict = "unbounded", descent
-    doubt = UNPROVED.meaning if run.diagnosis == UNPROVED else None
+    doubt = UNPROVED.meaning if point.diagnosis == UNPROVED else None
     with np.errstate(all="ignore"):
         violation = minimisation(program).violation(x)
         figures = {"objective": objective_at(program, x), "max_violation": violation}
@@ -94,8 +96,9 @@ def lp(
         Optimum,
         history=history,
         status=status,
-        report=run.report | figures | {"blocks": split.count},
-        seconds=run.seconds | {"partition": run.seconds["partition"] + clustering},
+        report=run.report | figures | {"blocks": count},
+        seconds=runs.seconds(),
+        diagnosis=point.diagnosis,
         names=program.names,
         values=without_negative_zero(x),
         duals=without_negative_zero(y * (1 if program.maximize else -1)),
@@ -112,16 +115,40 @@ def _check_convex(program: LinearProgram) -> None:
         raise vx.InputError(f"{cause}; see the entries of {program.names[at]!r}")
 
 
-def _explain(program: LinearProgram, split: Blocks, run: mb.Solution) -> Refutation | None:
-    if run.certificate is None:
+def _search(
+    program: LinearProgram, blocks: int | None, presolve: bool, options: dict[str, Any]
+) -> tuple[Point, EngineRuns, int]:
+    """Also return the number of blocks."""
+
+    def attempt(choose: Callable[..., Method], presolves: bool) -> tuple[Point, EngineRuns, int]:
+        runs = EngineRuns(options)
+        search = Search(program, runs, lambda stated: choose(stated, blocks, runs), presolves)
+        return search.solve(), runs, search.method.count
+
+    # A start has the names of the whole program's blocks.
+    if options.get("start") is not None or options.get("max_iter") == 0:
+        return attempt(plain_method, presolves=False)
+    try:
+        return attempt(best_method, presolve and blocks in (None, 1))
+    except vx.InputError as refusal:
+        if not str(refusal.file).endswith(".checkpoint"):
+            raise
+        # Release 0.1.0 stated the program in this way, so its checkpoint fits only this run.
+        with contextlib.suppress(vx.InputError):
+            return attempt(plain_method, presolves=False)
+        raise
+
+
+def _explain(program: LinearProgram, point: Point) -> Refutation | None:
+    if point.certificate is None:
         return None
-    if run.status == "unbounded":
-        ray = split.by_column(run.certificate)
+    if point.status == "unbounded":
+        ray = point.certificate / abs(point.certificate).max()
         moving = _heaviest(program.names, ray)
         return Refutation(
             f"the objective improves without end along a ray that moves {moving}", ray
         )
-    weights = split.by_row(run.certificate)
+    weights = point.certificate / abs(point.certificate).max()
     sizes = weights * abs(program.matrix).max(axis=1).toarray().ravel()
     return Refutation(f"these rows cannot all hold: {_heaviest(program.row_names, sizes)}", weights)
 

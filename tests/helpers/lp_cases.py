@@ -137,3 +137,22 @@ def degenerate_program(seed, *, is_cone):
     cost = duals @ matrix + rng.integers(0, 2, columns) * (x == lower)
     ends = np.where(sense < 0, -np.inf, matrix @ x), np.where(sense > 0, np.inf, matrix @ x)
     return LinearProgram(cost, matrix, *ends, lower=lower), cost @ x
+
+
+def moved_program(seed):
+    """Small whole numbers, after a change of units and origins. Also its status and optimum."""
+    rng = np.random.default_rng(seed)
+    matrix, cost = rng.integers(-3, 4, (5, 4)).astype(float), rng.integers(-5, 6, 4)
+    upper, top = rng.integers(-4, 6, 5), rng.choice([3, np.inf])
+    lower = np.where(rng.random(5) < 0.2, upper, -np.inf)
+    units, shift = 2.0 ** rng.integers(-12, 13, 4), rng.choice([0, 2000, 1e6, 1.7e9], 4)
+    moved = LinearProgram(
+        cost / units,
+        matrix / units,
+        lower + matrix @ shift,
+        upper + matrix @ shift,
+        lower=shift * units,
+        upper=(shift + top) * units,
+        constant=-cost @ shift,
+    )
+    return moved, *reference(LinearProgram(cost, matrix, lower, upper, upper=top))

@@ -10,6 +10,8 @@ import numpy as np
 from vertexadmm.programs.average import average
 from vertexadmm.programs.consensus import consensus
 from vertexadmm.programs.dcopf import dcopf
+from vertexadmm.programs.flow import flow
+from vertexadmm.programs.lp import LinearProgram, lp
 from vertexadmm.programs.tree import design_tree
 
 import vertexadmm as vx
@@ -65,3 +67,25 @@ def dispatch(**settings):
 
 def rounding_of_exp_and_log():
     return zlib.crc32(np.exp(np.log(np.arange(1.0, 1000.0)) / 3).tobytes())
+
+
+def linear_program(**settings):
+    """With an equation, inequalities and a fixed variable."""
+    matrix = [
+        [1, 1, 0, 1, 0],
+        [0, 1, 1, -1, 1],
+        [1, 0, 1, 0, -1],
+        [1, -1, -1, 1, 0],
+        [0, 0, 1, 0, 0],
+    ]
+    bounds = {"lower": [0, 0, 0, 0, 1], "upper": [9, 9, 9, 9, 1]}
+    program = LinearProgram(
+        [-3, -2, -4, 1, 2], matrix, [4, -9, -9, -2, 0], [4, 5, 6, 9, 8], **bounds
+    )
+    return lp(program, **settings)
+
+
+def cheapest_flow(**settings):
+    graph = vx.Graph([0, 0, 1, 1, 2, 3, 2, 4], [1, 2, 2, 3, 3, 4, 4, 5])
+    cost, capacity = [1, 4, 2, 6, 1, 2, 5, 1], [5, 6, 3, 4, 5, 6, 4, 9]
+    return flow(graph, [8, 0, 0, 0, 0, -8], cost=cost, capacity=capacity, **settings)

@@ -105,7 +105,7 @@ EXPORTS = {
     "vertexadmm.admm.kinds": """Absolute Equality GroupNorm Hinge Huber Inequality L1 Logistic
         Entropy Simplex Squared SquaredHinge""",
     "vertexadmm.extend": """INDEX_LIMIT Array Invocation LeastNorm Matrix Outcome VertexTable
-        CompiledLU ConvexQP Prover RunSettings seed_option
+        CompiledLU ConvexQP Prover Reviewer RunSettings seed_option
         blamed_on by_id cached call_in_process check_file check_folder
         check_memory checks defaults each_edge_once equilibrated first_true for_several_runs
         graph_command graph_files graph_options indefinite_coordinates kernel

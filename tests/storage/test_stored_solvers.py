@@ -58,3 +58,18 @@ def test_a_dispatch_resumes(tmp_path, monkeypatch, fewest_buses):
     resumed = stored_solvers.dispatch(checkpoint=vx.Checkpoints(folder, resume=True))
     assert resumed._trace.samples[0].iteration == pytest.approx(5, abs=1)
     assert (resumed.status, resumed.objective) == ("converged", pytest.approx(2200))
+
+
+@pytest.mark.parametrize(
+    ("name", "solve", "objective"),
+    [("lp", stored_solvers.linear_program, -23.5), ("flow", stored_solvers.cheapest_flow, 67)],
+)
+def test_a_linear_program_resumes_as_the_release_stated_it(tmp_path, name, solve, objective):
+    folder = shutil.copytree(STORED / f"checkpoint-1-{name}", tmp_path / name)
+    with pytest.raises(vx.InputError, match="this checkpoint is of a run with"):
+        solve(checkpoint=folder, resume=True, tol=1e-3)
+    for saved_at, limit in (12, 15), (15, None):  # the second finds what the first has saved
+        resumed = solve(checkpoint=folder, resume=True, max_iter=limit)
+        assert resumed._trace.samples[0].iteration == pytest.approx(saved_at, abs=1)
+    assert (resumed.status, resumed.iterations) == ("converged", 21)
+    assert resumed.objective == pytest.approx(objective)

@@ -66,14 +66,17 @@ def _divide_by_roots(scales: Array, sizes: Array) -> None:
         scales[k] /= math.sqrt(sizes[k]) if sizes[k] > 0 else 1.0
 
 
-def equilibrated(matrix: Matrix) -> tuple[Array, Array]:
+def equilibrated(matrix: Matrix, *, thoroughly: bool = False) -> tuple[Array, Array]:
     """Factors for the rows and for the columns, which bring the length of each near 1.
 
     Args:
         matrix: A scipy.sparse array.
+        thoroughly: Divide by geometric means first, which undoes even very bad units.
     """
     entries = matrix.tocoo()
     scaling = Equilibration(entries.row, entries.col, abs(entries.data), matrix.shape)
+    for _ in range(_PASSES if thoroughly else 0):
+        scaling.by_means()
     for _ in range(_PASSES):
         scaling.by_lengths()
     return scaling.rows, scaling.columns

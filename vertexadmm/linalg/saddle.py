@@ -1,14 +1,15 @@
 """A sparse factorisation for minimising a quadratic subject to equations."""
 
 import contextlib
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array, Matrix
 from ..native.machine_code import Call
-from .sparse_kernels import csr_arrays, solve_factored
+from .normal_equations import NormalEquations
+from .sparse_kernels import solve_factored
 from .sparse_rows import largest_in
 
 # Makes dependent equations solvable. It is relative to rows of length 1.
@@ -23,6 +24,8 @@ class Saddle:
     """Minimises `x'(square)x / 2 + |long @ x|**2 / 2 + linear'x` with `equations @ x == rhs`.
 
     The rows of `long` would make the square dense, so they border it as the equations do.
+    With `may_eliminate`, a diagonal square leads to normal equations. They are far quicker to
+    factor, but less accurate, which suits a caller that iterates anyway.
     """
 
     def __init__(
@@ -32,6 +35,7 @@ class Saddle:
         long: Matrix | None = None,
         *,
         regularisation: float = _REGULARISATION,
+        may_eliminate: bool = False,
     ) -> None:
         from scipy.sparse.linalg import splu
 
@@ -50,7 +54,10 @@ class Saddle:
         j = np.concatenate([inner.col, border.col, below, own])
         values = np.concatenate([inner.data, border.data, border.data, -corner])
         system = sparse.csc_array((values * scales[i] * scales[j], (i, j)), (len(scales),) * 2)
-        if count:
+        self._factors: Any
+        if may_eliminate and count and inner.nnz == size and len(own) == count:
+            self._factors = NormalEquations(system, size)
+        elif count:
             # A symmetric order is best, unless so many pivots leave the diagonal that it is lost.
             orders = [("MMD_AT_PLUS_A", True), ("COLAMD", False)][:: -1 if 2 * count > size else 1]
             tried = []
@@ -85,10 +92,19 @@ class Saddle:
         `given` starts with `-linear` and `rhs`, and `answer` with x and the multipliers.
         """
         factors = self._factors
-        lower, upper = sparse.tril(factors.L, -1, "csr"), sparse.triu(factors.U, 1, "csr")
+        # The system is symmetric, so the columns of U and L serve as the rows of its factors.
+        upper = factors.U
         return solve_factored.bind(
-            *csr_arrays(lower),
-            *csr_arrays(upper),
-            *(1 / factors.U.diagonal(), factors.perm_r.copy(), factors.perm_c.copy()),
+            *_off_diagonal(upper),
+            *_off_diagonal(factors.L),
+            *(1 / upper.diagonal(), factors.perm_c.copy(), factors.perm_r.copy()),
             *(self._scales, given, np.zeros(len(self._scales)), answer),
         )
+
+
+def _off_diagonal(triangle: sparse.csc_array) -> tuple[Array, Array, Array]:
+    """The arrays of a triangle, whose diagonal is full, without that."""
+    places = np.arange(len(triangle.indptr), dtype=triangle.indices.dtype)
+    is_kept = triangle.indices != np.repeat(places[:-1], np.diff(triangle.indptr))
+    starts, rows = triangle.indptr.astype(np.int64) - places, triangle.indices[is_kept]
+    return starts, rows.astype(np.int32, copy=False), triangle.data[is_kept]

@@ -45,13 +45,13 @@ def solve_factored(
     work: Array,
     answer: Array,
 ) -> None:
-    """Solve a scaled and permuted LU system. The triangles are strict; `pivots` are inverted."""
+    """Solve a scaled and permuted LU system. Triangles are strict; L's `pivots` are inverted."""
     for k in range(len(work)):
         work[unsigned(into[k])] = given[k] * scales[k]
     for row in range(len(work)):
-        work[row] -= row_product(starts, columns, values, row, work)
+        work[row] = (work[row] - row_product(starts, columns, values, row, work)) * pivots[row]
     for row in range(len(work) - 1, -1, -1):
         rest = row_product(upper_starts, upper_columns, upper_values, unsigned(row), work)
-        work[unsigned(row)] = (work[unsigned(row)] - rest) * pivots[unsigned(row)]
+        work[unsigned(row)] -= rest
     for k in range(len(work)):
         answer[k] = work[unsigned(out_of[k])] * scales[k]

@@ -59,4 +59,8 @@ class Solution(MultiblockResult):
         """
         rest = self.history | {"iteration": self.history["iteration"] + earlier.iterations}
         history = {name: np.append(earlier.history[name], rest[name]) for name in rest}
-        return replace(self, history=history, **totals(earlier, self))
+        later = [
+            s._replace(iteration=s.iteration + earlier.iterations) for s in self._trace.samples
+        ]
+        trace = replace(self._trace, samples=[*earlier._trace.samples, *later])
+        return replace(self, history=history, _trace=trace, **totals(earlier, self))

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...linalg.least_norm import LeastNorm
 from .bound import DualBound
 from .convex_qp import ROUNDING, ConvexQP
-from .fill import is_cheap_to_factor
+from .fill import factor_entries, is_cheap_to_factor
 from .polish import polished
 
 # In tolerances: the gap to prove, and how far a row may be out.
@@ -31,6 +31,14 @@ class Prover:
     def is_cheap(self) -> bool:
         """Whether the program is cheap to factor as a whole."""
         return is_cheap_to_factor(self._program)
+
+    def factor_entries(self, most: int) -> int:
+        """About how many entries a factorisation of the whole program would have.
+
+        Args:
+            most: Counting may end at any number above this.
+        """
+        return factor_entries(self._program, most)
 
     def are_rows_met(self, x: Array, *, absolutely: bool = False) -> bool:
         """Whether each is within the tolerance of its bound plus 1, or plus its terms if less.

@@ -103,7 +103,7 @@ class SparseSystems(_Factored):
 
     def _factor(self, rho: float, prox_diagonal: Array) -> None:
         square = self._hessian.quadratic + rho * self._gram + sparse.diags_array(prox_diagonal)
-        saddle = Saddle(square, self._equations.matrix, rho**0.5 * self._long)
+        saddle = Saddle(square, self._equations.matrix, rho**0.5 * self._long, may_eliminate=True)
         is_dependent = _has_dependent_rows(saddle, square.shape[0])
         self._regularisation[:] = 0.0 if is_dependent else saddle.regularisation
         self._full_regularisation[:] = saddle.regularisation
