@@ -19,8 +19,9 @@ class CompiledLU:
         factors, size = splu(sparse.csc_array(matrix), relax=1, panel_size=1), matrix.shape[0]
         lower, upper = sparse.tril(factors.L, -1, "csr"), sparse.triu(factors.U, 1, "csr")
         pivots, rows, columns = factors.U.diagonal(), factors.perm_r.copy(), factors.perm_c.copy()
-        # The transpose has the factors (U / pivots)' and (L * pivots)'.
-        turned = (upper / pivots[:, None]).T.tocsr(), (lower * pivots).T.tocsr()
+        # The kernel expects the pivots in the first factor, as the transpose has them.
+        turned = upper.T.tocsr(), lower.T.tocsr()
+        lower, upper = (lower * pivots).tocsr(), (upper / pivots[:, None]).tocsr()
         self._given, self._answer = np.zeros((2, size))
         vectors = np.ones(size), self._given, np.zeros(size), self._answer
         self._calls = [
