@@ -25,10 +25,8 @@ _SHORTEST_EPOCH, _EPOCH_SHARE = 100, 0.05
 # A change counts as no less than this share of the root mean square of all.
 _FLOOR = 0.1
 # The most by which a weight and rho change in an epoch, and in all.
-_WEIGHT_CHANGE, _WEIGHT_RANGE = 6.0, 1e6
-_RHO_CHANGE, _RHO_RANGE = 10.0, 1e12
-# Each epoch takes this share off a weight's logarithm, so that old evidence fades.
-_FADING = 0.02
+_WEIGHT_CHANGE, _WEIGHT_RANGE = 10.0, 1e10
+_RHO_CHANGE, _RHO_RANGE = 3.0, 1e12
 # The engine takes a larger number for infinite.
 _LARGEST = 1e19
 # The engine's own stopping test would judge the step, so it is as good as switched off.
@@ -119,9 +117,7 @@ class OwnPenalties:
             return
         floor = _FLOOR * moved / math.sqrt(len(units))
         factors = ((dual + floor) / (primal + floor)).clip(1 / _WEIGHT_CHANGE, _WEIGHT_CHANGE)
-        self._weights = (self._weights * factors).clip(1 / _WEIGHT_RANGE, _WEIGHT_RANGE) ** (
-            1 - _FADING
-        )
+        self._weights = (self._weights * factors).clip(1 / _WEIGHT_RANGE, _WEIGHT_RANGE)
         # The scalar rule goes halfway to its estimate, on a scale of logarithms.
         least = moved / _RHO_CHANGE**2
         rho = self._rho * ((dual_length + least) / (primal_length + least)) ** 0.5

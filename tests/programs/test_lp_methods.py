@@ -93,7 +93,7 @@ def test_a_program_that_presolve_empties():
 
 
 def test_the_runs_look_like_one(tmp_path):
-    (program, _), rows, news = reducible(2), [], []
+    (program, _), rows, news = reducible(0), [], []
     whole = lp(program, callback=rows.append, progress=news.append)
     iterations = whole.history["iteration"].tolist()
     assert [row["iteration"] for row in rows] == iterations == sorted(set(iterations))
@@ -101,10 +101,10 @@ def test_the_runs_look_like_one(tmp_path):
     assert whole.history["objective"][-1] == pytest.approx(whole.objective, rel=1e-5)
     assert max(each["iteration"] for each in news) > 100
 
-    cut = lp(program, max_iter=150, checkpoint=tmp_path)
+    cut = lp(program, max_iter=110, checkpoint=tmp_path)
     assert (cut.status, cut.iterations, len(cut.values)) == (
         "iteration_limit",
-        150,
+        110,
         len(program.cost),
     )
     resumed = lp(program, checkpoint=tmp_path, resume=True)

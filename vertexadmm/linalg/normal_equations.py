@@ -68,10 +68,10 @@ def _fills_much(border: sparse.csc_array) -> Array:
     """A mask of the columns that are better left in the system."""
     lengths = np.diff(border.indptr).astype(float)
     for length in _LENGTHS:
-        # Leaving k columns in fills at most k * k entries more.
+        # Leaving k columns in fills k * k entries more, and by pivoting some times that.
         long = lengths[lengths > length]
         is_few = 3 * len(long) < border.shape[0]
-        if is_few and long @ long > max(2 * len(long) ** 2, _GROWTH * border.nnz):
+        if is_few and long @ long > max(8 * len(long) ** 2, _GROWTH * border.nnz):
             return np.asarray(lengths > length)
     return np.zeros(len(lengths), bool)
 
