@@ -84,6 +84,8 @@ class EngineRuns:
     ) -> mb.Solution:
         """One more run, whose own figures mean nothing to the user. `review` replaces them."""
         options = self._within_limits(most) | choices
+        if (options.get("workers") or 0) > 1:
+            options["workers"] = None  # one block is no work for two, and each run would start them
         if self.count:  # from 0, where the bounds' multipliers are the costs
             options["start"] = replace(self.total, values={}, multipliers={})
         listeners = [options.pop(name, None) for name in _LISTENERS]
