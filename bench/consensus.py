@@ -76,6 +76,10 @@ def print_headings(headings):
 
 def at_the_papers_size(agents, features, methods):
     instance = Instance(agents, features, 0, 0)
+    instance.fit("anneal")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    peak *= 1 if sys.platform == "darwin" else 1024
+    print(f"One fit with the defaults: peak memory {peak / 1e9:.1f} GB\n", flush=True)
     print_headings(["ADMM", "Bipartization", "Subdivided", "Iterations", "Share of the first"])
     for name, penalty in ("defaults", None), ("the paper's penalty", PAPER_PENALTY):
         counts = []
@@ -85,9 +89,7 @@ def at_the_papers_size(agents, features, methods):
             cells = [name, method, "{subdivisions} of {links}".format(**found.report)]
             cells += [f"{counts[-1]:,}", f"{counts[-1] / counts[0]:.2f}"]
             print("|", " | ".join(cells), "|", flush=True)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak *= 1 if sys.platform == "darwin" else 1024
-    print(f"largest error {instance.worst_error:.0e}; peak memory {peak / 1e9:.1f} GB")
+    print(f"\nThe largest error of any agent was {instance.worst_error:.0e}")
 
 
 def main():
