@@ -1,5 +1,7 @@
 """Logistic and Huber losses, entropies and group norms: their models, statuses and refusals."""
 
+import math
+
 import numpy as np
 import pytest
 from convex_reference import network_lasso, sparse_examples, sparse_logistic
@@ -133,6 +135,13 @@ def test_a_total_outside_the_domain_is_infeasible(function, possible, impossible
     totals = possible, impossible
     found = [mb.solve(one_block(3, g=function, rows=np.ones(3), rhs=total)) for total in totals]
     assert [each.status for each in found] == ["converged", "infeasible"]
+
+
+@pytest.mark.parametrize("loss", [mb.Huber(threshold=9), mb.Entropy(0) + mb.Quadratic(1)])
+def test_a_function_of_your_own_stays_within_bounds_beside_a_loss(loss):
+    barrier = mb.Smooth(lambda x: -4 * math.log(x), lambda x: -4 / math.sqrt(x) ** 2)
+    found = mb.solve(one_block((), barrier, loss + mb.Box(1e-9)))
+    assert (found.status, found["x"]) == ("converged", pytest.approx(2, abs=1e-4))
 
 
 def test_bounds_outside_the_domain_are_named():

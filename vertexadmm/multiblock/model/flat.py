@@ -126,21 +126,18 @@ class Flat:
 
     def all_squares(self) -> Squares:
         """Those of `stated`, and below them those that are kept as dense matrices."""
-        parts = [self.stated.squares]
+        matrix, targets = self.stated.squares
+        matrices, all_targets = [matrix], [targets]
         for places, oracle in self.terms.smooth:
             if oracle.is_least_squares:
                 roots, targets = oracle.squares()
                 block, row, column = at = np.nonzero(roots)
                 entries = Entries(block * roots.shape[1] + row, places[block, column], roots[at])
-                parts.append(
-                    Squares(assembled([entries], (targets.size, self.size)), targets.ravel())
-                )
-        matrices, all_targets = zip(*parts, strict=True)
-        return (
-            Squares(sparse.vstack(matrices, "csr"), np.concatenate(all_targets))
-            if parts[1:]
-            else parts[0]
-        )
+                matrices.append(assembled([entries], (targets.size, self.size)))
+                all_targets.append(targets.ravel())
+        if len(matrices) == 1:
+            return self.stated.squares
+        return Squares(sparse.vstack(matrices, "csr"), np.concatenate(all_targets))
 
     def values(self, x: Array) -> dict[Hashable, Array]:
         """`x`, by the names of the blocks."""

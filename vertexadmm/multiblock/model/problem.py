@@ -169,10 +169,10 @@ class Problem:
                     terms.add(function)
         if f is not None and not f.is_smooth:
             raise InputError("f must be smooth; give a set or a norm as g")
-        leave_one_prox(terms)
         first_values = terms.by_entry(start, "start")
         if terms.smooth:
             first_values = _inside(first_values, terms.lower, terms.upper)
+        leave_one_prox(terms)
         try_out(terms, first_values)
         self._blocks[name] = Blocks(terms, first_values, members + shape, self._length)
         self._length += terms.length

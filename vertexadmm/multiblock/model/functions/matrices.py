@@ -34,7 +34,7 @@ class BlockDiagonal:
         elif isinstance(value, np.ndarray):
             _, height, width = (stack := numbers(value, name)).shape
             if width == terms.size:
-                self._stack, joined = stack, None
+                self._stack, joined = np.ascontiguousarray(stack), None
             else:
                 joined = _along_diagonal(stack)
         else:

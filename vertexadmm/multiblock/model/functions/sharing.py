@@ -17,6 +17,11 @@ def leave_one_prox(terms: Objective) -> None:
     uses = np.zeros(terms.length, int)
     for places, _ in terms.proximal:
         uses[places] += 1
+    for k, (places, oracle) in enumerate(terms.smooth if losses else ()):
+        if not oracle.is_least_squares:
+            terms.smooth[k] = Piece(
+                places, _Within(oracle, terms.lower[places], terms.upper[places])
+            )
     for places, oracle in sorted(losses, key=lambda piece: piece.oracle.is_differentiable):
         is_shared = (uses[places[:, 0]] > 0) & oracle.is_differentiable
         if is_shared.any():
@@ -42,6 +47,27 @@ def _with_kinks(terms: Objective, places: Array, oracle: Oracle) -> Piece:
     taken = places[~terms.has_no_value()[places]]  # crossed bounds stay, for `solve` to name
     terms.lower[taken], terms.upper[taken], terms.weight[places] = -np.inf, np.inf, 0.0
     return Piece(places, kinked)
+
+
+class _Within(Oracle):
+    """A user's smooth function, which is kept within its bounds though a loss takes them over."""
+
+    by_block = ("_lower", "_upper")
+
+    def __init__(self, inner: Oracle, lower: Array, upper: Array) -> None:
+        self._inner, self._lower, self._upper = inner, lower, upper
+        self.is_heavy, self.lipschitz = inner.is_heavy, inner.lipschitz
+
+    def value(self, points: Array) -> float:
+        return self._inner.value(np.clip(points, self._lower, self._upper))
+
+    def gradient(self, points: Array) -> Array:
+        return self._inner.gradient_within(points, self._lower, self._upper)
+
+    def take(self, chosen: Array) -> Self:
+        part = super().take(chosen)
+        part._inner = self._inner.take(chosen)
+        return part
 
 
 class Kinked(Oracle):
