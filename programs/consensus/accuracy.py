@@ -56,7 +56,7 @@ class Judge:
     def _is_proven(self, x: Array, best: Array, tol: float) -> bool:
         """The QP has a variable for each residual. Those of `best` are the first multipliers."""
         left, sizes, right = np.linalg.svd(self._features, full_matrices=False)
-        rank = np.count_nonzero(sizes > _ROUNDING * sizes[0])
+        rank = int((sizes > _ROUNDING * sizes[0]).sum())
         rows, targets = sizes[:rank, None] * right[:rank], self._targets @ left[:, :rank]
         unexplained = self._targets - left[:, :rank] @ targets
         zeros = np.zeros(len(x) + rank)
