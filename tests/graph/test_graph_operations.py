@@ -80,6 +80,9 @@ def test_contracting_agrees_with_igraph(seed, directed):
     peer.vs["name"] = list("dcba")
     for given in (labels, pd.Series(labels), [labels[name] for name in graph.ids()]):
         assert contents(graph.contract(given)) == contents(peer)
+    assert contents(graph.contract(labels, simplify=True)) == contents(
+        peer.simplify(combine_edges="sum")
+    )
 
 
 def test_one_direction_keeps_an_undirected_edge_and_the_first_of_repeats_is_kept():

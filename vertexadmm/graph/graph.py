@@ -316,9 +316,9 @@ class Graph:
                 gives one by column, and the columns that it leaves out are summed.
             keep_loops: Keep a vertex's loops, merged into one.
         """
-        return Graph._with_ids(*operations.simplify(self, merge, keep_loops))
+        return Graph._with_ids(*operations.simplify(operations.edge_list(self), merge, keep_loops))
 
-    def contract(self, labels: Any, merge: Merges = "sum") -> "Graph":
+    def contract(self, labels: Any, merge: Merges = "sum", simplify: bool = False) -> "Graph":
         """Make one vertex of all that share a label, with that label for its id.
 
         Every edge is kept, so that those within a group become loops. `simplify` merges them.
@@ -326,8 +326,10 @@ class Graph:
         Args:
             labels: One for each vertex: in the order of `ids()`, or in a dict or Series by id.
             merge: As for `simplify`, for the vertex columns.
+            simplify: Return what a call of `simplify()` on the result would, but sooner.
         """
-        return Graph._with_ids(*operations.contract(self, labels, merge))
+        edges = operations.contract(self, labels, merge)
+        return Graph._with_ids(*(operations.simplify(edges, "sum", False) if simplify else edges))
 
     def _id_series(self, space: int) -> "pl.Series":
         return self._ids[space].series()

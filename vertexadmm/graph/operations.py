@@ -71,14 +71,14 @@ def reverse(graph: "Graph") -> EdgeList:
     return edges._replace(sources=edges.targets, targets=edges.sources, ids=edges.ids[::-1])
 
 
-def simplify(graph: "Graph", merge: Merges, keep_loops: bool) -> EdgeList:
-    edges = edge_list(graph)
-    if not (keep_loops or graph.bipartite):
-        edges = edges.rows(edges.sources != edges.targets)
-    ends = edges.sources, edges.targets
-    sources, targets = (np.minimum(*ends), np.maximum(*ends)) if graph.undirected else ends
-    order = sort_by_key(targets, graph.sizes[-1])[0]
-    order = take(order, sort_by_key(take(sources, order), graph.sizes[0])[0])
+def simplify(edges: EdgeList, merge: Merges, keep_loops: bool) -> EdgeList:
+    ends, sizes = (edges.sources, edges.targets), [len(ids) for ids in edges.ids]
+    sources, targets = (np.minimum(*ends), np.maximum(*ends)) if edges.undirected else ends
+    if not keep_loops and len(sizes) == 1:  # loops get a last bucket, which is cut off
+        targets = np.where(sources == targets, sizes[-1], targets)
+    order, starts = sort_by_key(targets, sizes[-1] + 1)
+    order = order[: starts[sizes[-1]]]
+    order = take(order, sort_by_key(take(sources, order), sizes[0])[0])
     sources, targets = take(sources, order), take(targets, order)
     is_first = np.ones(len(order), bool)
     is_first[1:] = (sources[1:] != sources[:-1]) | (targets[1:] != targets[:-1])
