@@ -9,6 +9,7 @@ as a share of the graph's. The best community for a vertex is the one with the h
     (weight from the vertex to it) / strength - resolution * (its volume without the vertex).
 """
 
+import copy
 import math
 from typing import Any, Unpack
 
@@ -20,8 +21,11 @@ from vertexadmm import extend
 # A gathered edge is one integer: its community, and its share of the strength in this many bits.
 BITS = 32
 SHARE_MASK, WHOLE = 2**BITS - 1, 2.0 ** (BITS - 1)
-# A sweep that gains less modularity than this is a level's last.
-LEAST_GAIN, MOST_SWEEPS = 1e-4, 32
+# A sweep that gains too little modularity for its edges is a level's last.
+GAIN_PER_EDGE, LEAST_GAINS, MOST_SWEEPS = 3e-9, (1e-4, 2e-3), 32
+# Luck matters in a small graph. So copies of it run side by side, as many as fit in this number of
+# vertices and edges, and the best result is taken.
+ROOM_FOR_COPIES, MOST_COPIES = 20_000, 16
 
 
 def summed_by_community(edges: Any) -> Any:
@@ -109,7 +113,7 @@ class LocalMoves(Fields):
 
     steps = (Select, Move)
     outputs = ("community",)
-    sweep_gain = 0.0
+    sweep_gain = least_gain = 0.0
 
     def between(self, run: vx.Run) -> None:
         if run.step is not Move:
@@ -118,7 +122,7 @@ class LocalMoves(Fields):
         self.volumes[communities] += changes
         self.sweep_gain += run.totals["gain"]
         sweeps, turn = divmod(run.iteration, self.turns)
-        if turn == 0 and (self.sweep_gain < LEAST_GAIN or sweeps == MOST_SWEEPS):
+        if turn == 0 and (self.sweep_gain < self.least_gain or sweeps == MOST_SWEEPS):
             run.stop()
         self.sweep_gain *= turn > 0
         run.wake_all()
@@ -140,11 +144,41 @@ def louvain(
         raise vx.InputError(f"the resolution must be 0 or more, not {resolution}")
     if (table := settings.pop("vertices", None)) is not None:  # it can only add vertices
         graph = vx.run(LocalMoves(), graph, vertices=table, iterations=0).graph
-    graph, later = graph.as_general(), extend.for_several_runs(settings)
+    graph, size = graph.as_general(), sum(graph.sizes)
     ends, weights = _edges(graph)
-    strength = sum(np.bincount(end, weights, graph.sizes[0]) for end in ends)
+    strength = sum(np.bincount(end, weights, size) for end in ends)
     total = float(np.sum(strength)) or 1.0
-    level, labels, results = graph, np.arange(graph.sizes[0]), []
+    copies = int(np.clip(ROOM_FOR_COPIES // (size + len(weights) + 1), 1, MOST_COPIES))
+    whole = graph if copies == 1 else _copies(graph, ends, weights, copies)
+    found, results = _levels(whole, np.tile(strength, copies), total, resolution, settings)
+
+    def modularity(labels: Any) -> float:
+        inside = np.sum(weights * (labels.take(ends[0]) == labels.take(ends[1])))
+        volumes = np.bincount(labels, strength) / total
+        return float(2 * inside / total - resolution * np.sum(volumes**2))
+
+    attempts = np.split(found, copies)
+    scores = [modularity(labels) for labels in attempts]
+    _, smallest, groups = np.unique(
+        attempts[np.argmax(scores)], return_index=True, return_inverse=True
+    )
+    names = {"community": smallest[groups]}
+    return extend.recast(
+        results[0],
+        vx.Result,
+        status=results[-1].status,
+        report={"modularity": max(scores), "communities": len(smallest)},
+        **extend.on_graph(graph, names, references=names),
+        **extend.totals(*results),
+    )
+
+
+def _levels(
+    graph: vx.Graph, strength: Any, total: float, resolution: float, settings: extend.RunSettings
+) -> tuple[Any, list[vx.Result]]:
+    """Move and contract until no vertex moves. Return the communities, and each level's result."""
+    labels, results = np.arange(graph.sizes[0]), []
+    later = extend.for_several_runs(settings, same_graph=False)
     while True:
         # Multiples of 2 ** -52 add up exactly, so no volume depends on the workers.
         volume = np.round(strength / total * 2.0**52) / 2.0**52
@@ -152,44 +186,39 @@ def louvain(
         moves = LocalMoves(
             strength=strength, volume=volume, volumes=volume, resolution=resolution, turns=turns
         )
-        results.append(result := vx.run(moves, level, **later))
+        moves.least_gain = float(np.clip(GAIN_PER_EDGE * len(graph.targets), *LEAST_GAINS))
+        results.append(result := vx.run(moves, graph, **later))
         found, groups = np.unique(result["community"], return_inverse=True)
         labels = groups[labels]
         if len(found) == len(groups) or result.status != "converged":
-            break
-        level, strength = _contracted(level, groups), np.bincount(groups, strength)
+            return labels, results
+        graph, strength = _contracted(graph, groups), np.bincount(groups, strength)
         later = extend.settings_after(later, result)
-
-    inside = weights[labels[ends[0]] == labels[ends[1]]].sum()
-    volumes = np.bincount(groups, strength) / total
-    report = {
-        "modularity": 2 * inside / total - resolution * volumes @ volumes,
-        "communities": len(found),
-    }
-    names = {"community": np.unique(labels, return_index=True)[1][labels]}
-    on_graph = extend.on_graph(graph, names, references=names)
-    return extend.recast(
-        results[0],
-        vx.Result,
-        status=result.status,
-        report=report,
-        **on_graph,
-        **extend.totals(*results),
-    )
 
 
 def _edges(graph: vx.Graph) -> tuple[tuple[Any, Any], Any]:
     """The ends and the weights, with an undirected edge once."""
     sources, targets = graph.edge_ends()
-    weights = graph.edge_data.get("weight", np.ones(len(sources)))
+    weights = _weights(graph)
     if not 0 <= weights.min(initial=0) <= weights.max(initial=0) < 1e290:
         raise vx.InputError("Louvain needs weights of 0 or more, and below 1e290")
     count = (len(sources) + np.sum(sources == targets)) // 2 if graph.undirected else len(sources)
     return (sources[:count], targets[:count]), weights[:count]
 
 
+def _copies(graph: vx.Graph, ends: tuple[Any, Any], weights: Any, copies: int) -> vx.Graph:
+    shifts, size = graph.sizes[0] * np.arange(copies)[:, None], graph.sizes[0] * copies
+    sources, targets = ((end + shifts).ravel() for end in ends)
+    weights = np.tile(weights, copies)
+    return vx.Graph(sources, targets, size, weights=weights, undirected=graph.undirected)
+
+
 def _contracted(graph: vx.Graph, groups: Any) -> vx.Graph:
     """The loops can go, since the strengths are kept."""
-    coarse = graph.contract(groups)
-    coarse.edge_data = {"weight": coarse.edge_data.get("weight", np.ones(len(coarse.targets)))}
-    return coarse.simplify()
+    weighted = copy.copy(graph)
+    weighted.edge_data = {"weight": _weights(graph)}
+    return weighted.contract(groups, simplify=True)
+
+
+def _weights(graph: vx.Graph) -> Any:
+    return graph.edge_data.get("weight", np.broadcast_to(1.0, len(graph.targets)))

@@ -12,8 +12,9 @@ from support import cli, slow
 import vertexadmm as vx
 from vertexadmm import programs
 
-PUBLIC = ("astro-ph.graph", "bcsstk13.mtx", "foodweb-baydry.konect", "rome99.gr", "wiki-Vote.txt")
-PUBLIC += ("out.moreno_crime_crime",)
+# Plain Python takes minutes on the larger ones.
+SMALL_PUBLIC = ("foodweb-baydry.konect", "out.moreno_crime_crime")
+PUBLIC = (*SMALL_PUBLIC, "astro-ph.graph", "bcsstk13.mtx", "rome99.gr", "wiki-Vote.txt")
 
 
 def in_igraph(graph):
@@ -137,12 +138,16 @@ def test_on_threads(check, tiny_chunks):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("check", CHECKS)
-@pytest.mark.parametrize("name", PUBLIC)
-def test_the_public_graphs(shared, check, name):
+@pytest.mark.parametrize(
+    ("name", "workers", "compiled"),
+    [(name, workers, True) for name in PUBLIC for workers in (1, 3)]
+    + [(name, workers, False) for name in SMALL_PUBLIC for workers in (1, 3)],
+)
+def test_the_public_graphs(shared, check, name, workers, compiled):
     graph = vx.read_graph(shared / "data" / "graphs" / name).as_general()
     if "weight" in graph.edge_data:
         graph.edge_data["weight"] = np.abs(graph.edge_data["weight"])
-    check(graph, in_igraph(graph))
+    check(graph, in_igraph(graph), workers=workers, compiled=compiled)
 
 
 @pytest.mark.parametrize("check", [triangles, kcore, scc, betweenness, mst])
@@ -150,6 +155,21 @@ def test_the_public_graphs(shared, check, name):
 def test_graphs_without_edges(check, size):
     graph = vx.Graph([], [], size)
     check(graph, in_igraph(graph))
+
+
+def test_louvain_is_not_unlucky_on_tiny_graphs():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        ends = rng.integers(size := 8 + seed // 2, size=(2, size * (1 + seed % 3)))
+        graph = vx.Graph(*ends, size, weights=rng.random(len(ends[0])), undirected=seed % 2 == 0)
+        louvain(graph, in_igraph(graph))
+
+
+def test_louvain_refuses_a_saved_partition(tmp_path):
+    (file := tmp_path / "kite.csv").write_text(KITE)
+    cli("partition", file, "--parts=2", "--method=random", "--out", tmp_path / "cut")
+    ended = cli("run", "louvain", file, "--partitioner", tmp_path / "cut")
+    assert ended.returncode == 2 and "a saved partition fits one graph" in ended.stderr
 
 
 def test_louvain_leaves_vertices_without_edges_alone():

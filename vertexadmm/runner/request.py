@@ -26,7 +26,7 @@ from ..fields import EdgeField, RaggedField, VertexField
 from ..graph import Graph
 from ..limits import MAX_THREADS, MAX_WORKERS
 from ..native.machine_code import host
-from ..partitioning import Choice
+from ..partitioning import Choice, parts_of
 from ..processes import mpi_world
 from ..program import Program
 from ..resources import usable_threads
@@ -267,11 +267,14 @@ def check_settings(settings: Mapping[str, Any]) -> None:
             raise InputError(f"sources is a list of vertex ids: write sources=[{value!r}]")
 
 
-def for_several_runs(settings: Settings) -> Settings:
+def for_several_runs(settings: Settings, *, same_graph: bool = True) -> Settings:
     """`settings` for runs that make up one computation, and so share a `Checkpoints`.
 
     With a bare folder, each run would take itself for the first, and replace the others' files.
+    Unless the runs are on the `same_graph`, a saved partition is refused.
     """
+    if not same_graph and parts_of(settings.get("partitioner")):
+        raise InputError("a saved partition fits one graph, and this program makes several")
     if (folder := settings.get("checkpoint")) is None:
         return settings
     from ..storage.checkpoints import Checkpoints
