@@ -41,6 +41,11 @@ def test_a_close_fit_to_small_readings_with_an_offset():
     assert outcome(shifted_problems.fit, 112) == "right"
 
 
+@pytest.mark.parametrize("seed", [207, 221])
+def test_a_close_fit_whose_residuals_are_a_block(seed):
+    assert outcome(shifted_problems.fit_with_a_residual_block, seed) in ("right", "open")
+
+
 def test_a_cubic_in_years_is_not_unbounded():
     years, u = np.arange(1990, 2025.0), np.linspace(-1, 1, 35)
     readings = np.round(50 + 30 * u**3 - 20 * u, 1)

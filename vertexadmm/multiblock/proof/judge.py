@@ -57,7 +57,9 @@ class Judge:
         floor = min(filter(None, sizes))
         # A close fit to readings with an offset is far below even that, so first aim lower.
         lower = _CLOSE_FIT * sizes[1]
-        is_close = 0 < lower < floor and abs(self._audit.objective(self._x)[0]) < floor
+        # A fit whose residuals are variables has no targets, and only squares in its objective.
+        is_fit = lower > 0 or (self._program.quadratic.nnz and not self._program.cost.any())
+        is_close = is_fit and lower < floor and abs(self._audit.objective(self._x)[0]) < floor
         closer = self._first_proven(iterations, lower) if is_close else None
         return closer or self._first_proven(iterations, floor)
 
