@@ -51,7 +51,7 @@ def iterations(quick: bool) -> None:
         whole = solve_whole(case := read_case(CASES[name]))
         # As in the paper, ADMM alone brings the residuals down, with nothing to finish for it.
         counts = (3, 6) if quick else range(3, 11)
-        runs = [dcopf(case, zones=zones, prove=False, check_every=1) for zones in counts]
+        runs = [dcopf(case, zones=zones, prove=False) for zones in counts]
         mean, error = np.mean([r.iterations for r in runs]), max(error_of(r, whole) for r in runs)
         ratios.append(PUBLISHED[name] / mean)
         print(f"| {name} | {PUBLISHED[name]:,} | {mean:.0f} | {ratios[-1]:.1f} | {error:.0e} |")

@@ -13,8 +13,8 @@ from vertexadmm.extend import Array, CompiledLU
 from .dual_newton import FACTORED, ROWS, SOLVED, STEPS_LEFT, ascend
 from .formulation import Zone
 
-#: A curvature, in the formulation's units, that changes the cost by far less than the tolerance.
-SLIGHT_CURVATURE = 1e-6
+# A curvature, in the formulation's units, that changes the cost by far less than the tolerance.
+_SLIGHT_CURVATURE = 1e-6
 # A limit gives way by this much for a unit of its multiplier, so that the dual has a maximum.
 _SOFTNESS = 1e-13
 _BROKEN = 1e-9
@@ -29,7 +29,7 @@ class CondensedZone:
     Raises RuntimeError if the zone's power flow has no unique solution.
     """
 
-    def __init__(self, zone: Zone, least_curvature: float = SLIGHT_CURVATURE) -> None:
+    def __init__(self, zone: Zone, least_curvature: float = _SLIGHT_CURVATURE) -> None:
         self.zone, parts = zone, len(zone.slack_rows)
         self._controls = np.flatnonzero(zone.is_control)
         self._states = np.flatnonzero(~zone.is_control)

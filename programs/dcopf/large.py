@@ -14,7 +14,7 @@ import numpy as np
 from vertexadmm import multiblock as mb
 from vertexadmm.extend import Array
 
-from .condensed import SLIGHT_CURVATURE, CondensedZone
+from .condensed import CondensedZone
 from .dual_newton import SOLVED
 from .finish import Finished, finish
 from .formulation import Estimate, Formulation, Zone
@@ -38,13 +38,13 @@ _solvers: "WeakKeyDictionary[LeastCost, CondensedZone]" = WeakKeyDictionary()
 class LeastCost:
     """A zone's least cost, as a function of its weighted boundary."""
 
-    def __init__(self, zone: Zone, least_curvature: float) -> None:
-        self._zone, self._least_curvature = zone, least_curvature
+    def __init__(self, zone: Zone) -> None:
+        self._zone = zone
 
     @property
     def solver(self) -> CondensedZone:
         if self not in _solvers:
-            _solvers[self] = CondensedZone(self._zone, self._least_curvature)
+            _solvers[self] = CondensedZone(self._zone, _SMOOTHING)
         return _solvers[self]
 
     def prox(self, point: Array, step: float) -> Array:
@@ -60,6 +60,7 @@ class LeastCost:
 def suits(formulation: Formulation, buses: int, options: dict[str, Any]) -> bool:
     rows = max(len(zone.boundary) // 2 + len(zone.slack_rows) for zone in formulation.programs)
     is_plain = options["solver"] in ("exact", "auto") and "start" not in options
+    is_plain &= bool(options.get("prove", True))  # without a finish, the smoothing would stay
     return is_plain and buses >= FEWEST_BUSES and len(formulation.ties) > 0 and rows <= _MOST_ROWS
 
 
@@ -68,9 +69,7 @@ def solve_large(
 ) -> tuple[mb.Solution, Estimate | None] | None:
     """The run and its answer, which is None if nothing was proved. None if it could not begin."""
     started, whole = time.perf_counter(), formulation.whole()
-    finishes = options.get("prove", True)
-    curvature = _SMOOTHING if finishes else SLIGHT_CURVATURE
-    costs = [LeastCost(zone, curvature) for zone in formulation.programs]
+    costs = [LeastCost(zone) for zone in formulation.programs]
     try:
         finisher = CondensedZone(whole.programs[0])
         zones = [cost.solver for cost in costs]
@@ -87,8 +86,7 @@ def solve_large(
     if can_run and solution.status != "numerical_error":
         _return_to(solution, zones)
     is_stalled = solution.status == "iteration_limit" and method["max_iter"] < options["max_iter"]
-    is_cut_short = solution.status.endswith("_limit") and not is_stalled
-    if is_cut_short or (solution.status == "converged" and not finishes):
+    if solution.status.endswith("_limit") and not is_stalled:
         values, multipliers = zip(*((z.values(), z.multipliers()) for z in zones), strict=True)
         return solution, formulation.estimate(values, multipliers)
 
@@ -109,10 +107,9 @@ def _method(options: dict[str, Any], can_run: bool) -> dict[str, Any]:
     method = {"check_every": _CHECK_EVERY} | options | {"prove": False}
     if options.get("accelerator", "auto") in ("auto", "anderson"):
         method.setdefault("memory", _MEMORY)
-    if options.get("prove", True):
-        method["tol"] = _SETTLED if 0 < options["tol"] < _SETTLED else options["tol"]
-        method["max_iter"] = min(options["max_iter"], _PATIENCE)
-    return method if can_run else method | {"max_iter": 0}
+    method["tol"] = _SETTLED if 0 < options["tol"] < _SETTLED else options["tol"]
+    method["max_iter"] = min(options["max_iter"], _PATIENCE if can_run else 0)
+    return method
 
 
 def _return_to(solution: mb.Solution, zones: list[CondensedZone]) -> None:
