@@ -78,7 +78,7 @@ class SharedPenalty:
 
     def __init__(self, program: LinearProgram, count: int, runs: EngineRuns) -> None:
         self._blocks, self._runs = Blocks(program, count), runs
-        self.count = self._blocks.count
+        self.count, self.trial = self._blocks.count, np.inf
 
     def run(self, program: LinearProgram, start: Point | None, tol: float, most: float) -> Point:
         blocks = self._blocks

@@ -16,7 +16,7 @@ _MOST_ENTRIES = 4_000_000
 # Costs in nanoseconds, of which only the ratios matter. A factor of n entries takes n**1.5 to find.
 _AN_ITERATION, _A_NONZERO, _A_FACTOR_ENTRY_IN_AN_EPOCH = 60_000, 15, 300
 # Columns get the time of this many epochs first, unless that buys fewer iterations than this.
-_EPOCHS_WORTH, _LEAST_TRIAL = 3, 2_000
+_EPOCHS_WORTH, _LEAST_TRIAL = 1.5, 2_000
 # A user who departs from one of these defaults gets the engine's own iteration, as asked.
 _TUNING: dict[str, object] = dict.fromkeys(("rho", "relaxation", "memory", "check_every"))
 _TUNING |= {"solver": "auto", "adapter": "auto", "accelerator": "auto", "scaling": True}
@@ -27,6 +27,8 @@ class Method(Protocol):
 
     #: The number of blocks.
     count: int
+    #: How many iterations come before each variable has its own penalty.
+    trial: float
 
     def run(self, program: LinearProgram, start: Point | None, tol: float, most: float) -> Point:
         """Iterate until the residuals are within `tol`, at most `most` times."""
@@ -61,7 +63,7 @@ class ColumnsFirst:
     def __init__(self, program: LinearProgram, trial: int, runs: EngineRuns) -> None:
         self._program, self._runs, self._last = program, runs, float(runs.iterations + trial)
         self._method: Method = SharedPenalty(program, len(program.cost), runs)
-        self.count = self._method.count
+        self.count, self.trial = self._method.count, float(trial)
 
     def run(self, program: LinearProgram, start: Point | None, tol: float, most: float) -> Point:
         runs, last = self._runs, self._runs.iterations + most

@@ -45,7 +45,7 @@ class _Iterate(NamedTuple):
 class OwnPenalties:
     """Runs the program that it was made for, or another with the same matrices."""
 
-    count = 1
+    count, trial = 1, 0.0
 
     def __init__(self, program: LinearProgram, runs: EngineRuns) -> None:
         self._runs, self._blocks, matrix = runs, Blocks(program, 1), program.matrix

@@ -13,7 +13,6 @@ from .engine_runs import EngineRuns, Point
 from .face import Face
 from .methods import Method
 from .model import LinearProgram, minimisation, without_objective
-from .penalties import OwnPenalties
 from .presolve import Reduction
 
 _TIGHTER, _TIGHTEST = 1e-2, 1e-15
@@ -82,15 +81,15 @@ class Search:
         While penalties keep changing, iterates that run away do not settle on a certificate. And
         postsolve cannot restore one.
         """
-        is_retuned = isinstance(self.method, OwnPenalties)
-        for most in (*_STRETCHES, math.inf) if is_retuned else (math.inf,):
+        first, *later = _STRETCHES
+        for turn, most in enumerate((self.method.trial + first, *later, math.inf)):
             point = self.method.run(stated, point, self._tol, most)
             if point.certificate is not None and stated is not self._program:
                 return self._refuted([point.status]) or point._replace(certificate=None)
             if not self._runs.may_go_on(point):
                 break
             trend = [status for case, status in _SUSPECTED.items() if case == point.diagnosis.case]
-            if refuted := self._refuted(self._unsought if most == _STRETCHES[-1] else trend):
+            if refuted := self._refuted(self._unsought if turn == len(later) else trend):
                 return refuted
         assert point
         return point
