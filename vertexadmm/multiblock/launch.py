@@ -80,8 +80,8 @@ def program_for(
 def with_workers(model: TwoBlock, settings: Settings) -> Settings:
     """One worker by default, if its threads can share all the work: they need no mirrors."""
     is_chosen = settings.get("workers") or settings.get("partitioner") or mpi_world.ranks
-    has_oracles = model.smooth or model.proximal or model.low_rank or model.growth.any()
-    if is_chosen or has_oracles or (model.kinds != PROX).any():
+    has_python = model.smooth or model.low_rank or (model.kinds == QP).any()
+    if is_chosen or has_python or not all(f.compiled_prox(len(at)) for at, f in model.proximal):
         return settings
     return settings | {"workers": 1}
 

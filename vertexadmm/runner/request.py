@@ -117,6 +117,7 @@ class RunRequest:
         may_be_brief = layout.may_be_brief and not (threads or layout.bipartite)
         least = _CHUNKS_FOR_THREADS * (_BRIEF_FACTOR if may_be_brief else 1)
         is_large = (edges + sum(sizes)) // workers >= least * _CHUNK_WORK
+        is_large |= all(step.is_batch for step in layout.steps)  # see `Batch.threaded`
         # Another rank may have more cores than this one.
         threaded = (
             is_large and (threads or (2 if mpi_world.ranks else usable_threads() // workers)) > 1

@@ -34,7 +34,7 @@ def _vector(array: Array) -> Array:
     return np.ascontiguousarray(array, float).ravel()
 
 
-def _row_reader(kind: type[Kind]) -> Reader:
+def row_reader(kind: type[Kind]) -> Reader:
     names = number_fields(kind)
     read, width = reader(KindUse(kind, (), tuple((name, ()) for name in names)), 0), len(names)
     return lambda data, term: read(data[term * width :], 0)
@@ -42,7 +42,7 @@ def _row_reader(kind: type[Kind]) -> Reader:
 
 @functools.cache
 def _prox_kernel(kind: Any) -> Kernel:
-    read, prox = _row_reader(kind), kind.prox
+    read, prox = row_reader(kind), kind.prox
 
     def prox_of_numbers(data: Array, steps: Array, size: int, points: Array) -> None:
         for k in range(len(steps)):
@@ -57,7 +57,7 @@ def _prox_kernel(kind: Any) -> Kernel:
 
 @functools.cache
 def _method_kernel(kind: Any, name: str) -> Kernel:
-    read, method = _row_reader(kind), getattr(kind, name)
+    read, method = row_reader(kind), getattr(kind, name)
 
     def of_numbers(data: Array, points: Array, size: int, results: Array) -> None:
         for k in range(len(results)):

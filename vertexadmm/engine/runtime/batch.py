@@ -25,6 +25,8 @@ from .variable_exchange import VariableExchange
 
 # Reading numbers in order is this much of the work of following edges.
 _EDGES_PER_NUMBER = 1 / 8
+# With fewer chunks of work than this, a kernel runs as one.
+_CHUNKS_FOR_THREADS = 4
 
 
 class Batch:
@@ -153,9 +155,14 @@ class Batch:
             sums: If given, the kernel gets one more vector. It fills `len(sums)` items of that,
                 from `chunk * len(sums)` on, and those of all chunks are added to `sums`.
         """
+        lanes = self._state.lanes
+        if work * _EDGES_PER_NUMBER >= _CHUNKS_FOR_THREADS * lanes.chunk_work:
+            lanes.start()
+        elif sums is None:
+            return kernel.bind(0, 1, *arguments)
         totals = Totals() if sums is None else Totals.of(["sum"] * len(sums), sums)
         arguments += () if sums is None else (totals.partials,)
-        return self._state.lanes.spread(
+        return lanes.spread(
             lambda lane: kernel.bind(0, 1, *arguments),
             np.array([float(work)]),
             _EDGES_PER_NUMBER,

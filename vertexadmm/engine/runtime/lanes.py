@@ -50,7 +50,7 @@ class Lanes:
         self._serve = plan.kernels.get((team.serve.__name__, annotated_kinds(team.serve)))
         self.threads = threads if self._serve else 1
         self.count = self.threads + (self.threads > 1)
-        self._team = team.Team(self.threads)
+        self._team, self.has_started = team.Team(self.threads), False
         self.batches = np.zeros((self.count, bitsets.BATCH_ROOM), np.int32)
         self.heaps = np.zeros((self.count, heap.WORDS), np.int64)
         #: For each side, the vertices that each lane after the first has woken.
@@ -64,6 +64,7 @@ class Lanes:
         if self._serve:
             self._team.start(self._serve)
             self._serve = None
+            self.has_started = True
 
     def close(self) -> None:
         self._team.close()

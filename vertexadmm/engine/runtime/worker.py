@@ -96,6 +96,8 @@ class Worker:
         self._helpers_due = time.monotonic() + (
             _SECONDS_FOR_HELPERS if layout.may_be_brief and not is_large else 0
         )
+        #: Then the steps themselves start the helpers, if they have enough work for them.
+        self._has_only_batches = all(step.is_batch for step in layout.steps)
         self._checkpointer = (
             job.checkpointer(job.program, state, context) if job.checkpointer else None
         )
@@ -103,6 +105,7 @@ class Worker:
     def run(self) -> WorkerResult:
         """The caller hears that the loop starts (an empty dict), and then of its progress."""
         job, position, run = self._job, self._position, self._position.run
+        lanes = self._state.lanes
         try:
             with thread_limit(job.threads or self._cores):
                 self._loop(self._start())
@@ -112,7 +115,7 @@ class Worker:
                 supersteps=position.supersteps,
                 vertex_updates=position.vertex_updates,
                 bytes_sent=self._transport.bytes_sent,
-                threads=self._state.lanes.threads,
+                threads=1 if self._has_only_batches and not lanes.has_started else lanes.threads,
                 report=run.report,
                 fields=self._state.outputs(job.outputs if position.status else ()),
                 awake=self._state.awake_masks() if job.keeps_state else (),
@@ -170,7 +173,7 @@ class Worker:
         return int(np.count_nonzero([mask[: state.shard.sides[side].masters] for mask in masks]))
 
     def _start_helpers_if_due(self) -> None:
-        if time.monotonic() >= self._helpers_due:
+        if time.monotonic() >= self._helpers_due and not self._has_only_batches:
             self._state.lanes.start()
 
     def _loop(self, deadline: float) -> None:

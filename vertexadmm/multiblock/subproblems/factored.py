@@ -9,6 +9,7 @@ from ...arrays import Array, Matrix
 from ...linalg.saddle import Saddle
 from ...linalg.sparse_kernels import transfer
 from ...native.kernel import kernel
+from ...native.team import chunk_of
 from ..model.functions.smooth import LowRank
 from ..model.functions.terms import Piece
 from .groups import Group, Workspace
@@ -55,13 +56,10 @@ class _Factored(Group):
 
     def solve(self, awake: Array | None) -> None:
         if awake is None or awake[self._owners].any():
-            self._solve()
+            super().solve(None)
 
     def _factor(self, rho: float, prox_diagonal: Array) -> None:
         raise NotImplementedError
-
-    def _solve(self) -> None:
-        super().solve(None)
 
 
 class SparseSystems(_Factored):
@@ -157,12 +155,32 @@ class DenseSystems(_Factored):
         stack = square.toarray().reshape(count, size, size)
         scales = np.einsum("kii->ki", stack) ** -0.5
         scales = scales[:, :, None] * scales[:, None, :]
-        self._inverses = np.linalg.inv(stack * scales) * scales
+        inverses, work = (np.linalg.inv(stack * scales) * scales).ravel(), self._work
+        firsts = self._hessian.places[::size].astype(np.int64)
+        arrays = (firsts, size, inverses, self._rhs_factor, work.linear, work.x)
+        self.calls = (work.threaded(_multiply_blocks, *arrays, work=len(inverses)),)
 
-    def _solve(self) -> None:
-        places = self._hessian.places
-        linear = self._work.linear[places].reshape(*self._shape, 1)
-        self._work.x[places] = (self._inverses @ linear).ravel() * self._rhs_factor
+
+@kernel
+def _multiply_blocks(
+    chunk: int,
+    chunks: int,
+    firsts: Array,
+    size: int,
+    matrices: Array,
+    factor: Array,
+    linear: Array,
+    x: Array,
+) -> None:
+    """For each vertex, `x = factor * matrix @ linear`. The matrices are symmetric."""
+    for k in chunk_of(chunk, chunks, len(firsts)):
+        own = x[firsts[k] : firsts[k] + size]
+        for j in range(size):
+            own[j] = 0.0
+        for i in range(size):
+            row, scale = matrices[(k * size + i) * size :], factor[0] * linear[firsts[k] + i]
+            for j in range(size):
+                own[j] += row[j] * scale
 
 
 class LowRankSystems(Group):

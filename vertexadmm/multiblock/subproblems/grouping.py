@@ -6,29 +6,41 @@ import numpy as np
 
 from ...arrays import Array, items_of, starts_of
 from ...linalg.sparse_rows import places_of, renumbered, sums_in
+from ..model.functions import consensus_kind
+from ..model.functions.terms import KindProx, Piece
 from ..reformulation.side_part import SidePart
 from ..reformulation.two_block import FACTORED, PROX, QP
+from .compiled_prox import compiled_groups
 from .factored import DenseSystems, Equations, Hessian, LowRankSystems, SparseSystems
-from .groups import Exponentials, Group, Proximal, Separable, Sums, Workspace
+from .groups import Group, Proximal, Separable, SideBySide, Sums, Workspace
 from .quadratic_program import QuadraticProgram
 
 # QPs up to this size are solved together, since a call costs more than their work.
 _SMALL_QP = 16
 # Dense inverses pay off for a group with this many entries, of which a third are nonzero.
 _DENSE_ENTRIES = 2_000
+# Sparse systems are factored apart, for threads to share, once each has this many coordinates.
+_SYSTEM_COORDINATES, _MOST_SYSTEMS = 10_000, 16
+# A coordinate of one costs about as much as reading this many numbers.
+_SYSTEM_WORK = 40
 
 
 def groups_of(part: SidePart, work: Workspace) -> Iterator[Group]:
     """In the order in which they must run."""
     is_plain = np.repeat(part.kinds == PROX, part.sizes)
-    for piece in part.proximal:
-        is_plain[piece.places] = False
-        yield Proximal(work, piece)
-    kinks = part.lower, part.upper, part.weight, part.centre
-    if is_plain.any():
-        yield Separable(work, is_plain, *kinks)
+    compiled = []
+    for places, oracle in part.proximal:
+        is_plain[places] = False
+        if prox := oracle.compiled_prox(len(places)):
+            compiled.append((places, prox))
+        else:
+            yield Proximal(work, Piece(places, oracle))
     if part.growth.any():
-        yield Exponentials(work, np.flatnonzero(part.growth), *kinks, part.growth, part.rate)
+        compiled.append(_exponentials(part))
+        is_plain[compiled[-1][0]] = False
+    yield from compiled_groups(work, compiled)
+    if is_plain.any():
+        yield Separable(work, is_plain, part.lower, part.upper, part.weight, part.centre)
     for piece in part.low_rank:
         yield LowRankSystems(work, piece)
     if len(sums := np.flatnonzero(part.is_sum)):
@@ -38,6 +50,16 @@ def groups_of(part: SidePart, work: Workspace) -> Iterator[Group]:
     if (part.kinds != PROX).any():
         yield from _systems(part, work)
         yield from _quadratic_programs(part, work)
+
+
+def _exponentials(part: SidePart) -> tuple[Array, KindProx]:
+    """Coordinates with `growth * exp(rate * x)`. The workspace has their polynomial terms."""
+    places = np.flatnonzero(part.growth)
+    fields = (part.growth, part.rate, part.weight, part.centre, part.lower, part.upper)
+    data = np.zeros((len(places), 3 + len(fields)))
+    for column, field in enumerate(fields, 3):
+        data[:, column] = field[places] if len(field) else 0.0
+    return places[:, None], KindProx(consensus_kind.Separable, 1.0, data)
 
 
 def _systems(part: SidePart, work: Workspace) -> Iterator[Group]:
@@ -50,8 +72,13 @@ def _systems(part: SidePart, work: Workspace) -> Iterator[Group]:
             hessian, _, is_homogeneous = _describe(part, work, chosen)
             is_left[chosen] = False
             yield DenseSystems(work, hessian, is_homogeneous)
-    if is_left.any():
-        yield SparseSystems(work, *_describe(part, work, np.flatnonzero(is_left)))
+    chosen, coordinates = np.flatnonzero(is_left), int(sizes[is_left].sum())
+    count = min(len(chosen), coordinates // _SYSTEM_COORDINATES + 1, _MOST_SYSTEMS)
+    systems: list[Group] = [
+        SparseSystems(work, *_describe(part, work, some))
+        for some in (np.array_split(chosen, count) if count else ())
+    ]
+    yield from [SideBySide(work, systems, _SYSTEM_WORK * coordinates)] if count > 1 else systems
 
 
 def _quadratic_programs(part: SidePart, work: Workspace) -> Iterator[Group]:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...native.chain import Chain, addresses_of, call
 from ...native.kernel import kernel, unsigned
 from ...native.machine_code import Call
+from ...native.parallel import map_threads
 from ...native.team import chunk_of
 from ..model.functions.terms import Piece
 
@@ -38,8 +40,8 @@ class Group:
 
     def solve(self, awake: Array | None) -> None:
         """Write x and the duals. `awake` is a mask of vertices; the rest need not be solved."""
-        for call in self.calls:
-            call()
+        for each in self.calls:
+            each()
 
 
 class Separable(Group):
@@ -71,24 +73,16 @@ class Sums(Group):
         self.calls = (work.threaded(solve_sums, *arrays, work=4 * int((lasts - firsts + 1).sum())),)
 
 
-class Exponentials(Group):
-    """Separable coordinates that also have `growth * exp(rate * x)`."""
+class SideBySide(Group):
+    """Compiled groups that share no vertex, so that each can have a thread."""
 
-    def __init__(self, work: Workspace, places: Array, *parameters: Array) -> None:
-        self._work, self._places = work, places
-        lower, upper, weight, centre, growth, rate = (
-            array[places] if len(array) else np.zeros(len(places)) for array in parameters
-        )
-        polynomial = np.zeros((3, len(places)))  # the workspace has that part
-        self._data = np.column_stack([*polynomial, growth, rate, weight, centre, lower, upper])
+    def __init__(self, work: Workspace, groups: list[Group], entries: int) -> None:
+        self._work, self._groups, self._entries = work, groups, entries
 
-    def solve(self, awake: Array | None) -> None:
-        from ...admm.general.batches import proxes
-        from ..model.functions import consensus_kind
-
-        steps, linear = self._work.step_size[self._places], self._work.linear[self._places]
-        nearest = proxes(consensus_kind.Separable, self._data, -(linear * steps)[:, None], steps)
-        self._work.x[self._places] = nearest[:, 0]
+    def tune(self, rho: float) -> None:
+        map_threads(np.errstate(**np.geterr())(lambda group: group.tune(rho)), self._groups)
+        self._chains = chains = [Chain(group.calls) for group in self._groups]
+        self.calls = (self._work.threaded(_call_some, addresses_of(chains), work=self._entries),)
 
 
 class Proximal(Group):
@@ -105,6 +99,12 @@ class Proximal(Group):
         points = -work.linear[places] * steps[:, None]
         if len(places):
             work.x[places] = oracle.prox(points, steps) if np.isfinite(points).all() else np.nan
+
+
+@kernel
+def _call_some(chunk: int, chunks: int, calls: Array) -> None:
+    for k in chunk_of(chunk, chunks, len(calls)):
+        call(calls[k])
 
 
 @kernel

@@ -16,7 +16,7 @@ from ....admm.kinds import length
 from ....arrays import Array
 from ....checks import Shape, filled
 from ....errors import InputError
-from .terms import Function, Objective, Oracle, Piece
+from .terms import Function, KindProx, Objective, Oracle, Piece
 
 
 class _Proximable(Function, Oracle):
@@ -67,6 +67,9 @@ class Ball(_Proximable):
         offsets = proxes(_InBall, self._radii, points - self._centres, steps)
         return np.asarray(self._centres + offsets)
 
+    def compiled_prox(self, count: int) -> KindProx:
+        return KindProx(_InBall, 1.0, self._radii, -self._centres)
+
     def kind(self, count: int, shape: Shape) -> tuple[Kind, Array]:
         return _InBall(self._radii), -self._centres  # type: ignore[arg-type]
 
@@ -116,6 +119,9 @@ class SecondOrderCone(_Cone):
     def prox(self, points: Array, steps: Array) -> Array:
         return proxes(_InCone, np.full(len(points), self._order.step < 0, float), points, steps)
 
+    def compiled_prox(self, count: int) -> KindProx:
+        return KindProx(_InCone, 1.0, np.full(count, self._order.step < 0))
+
     def kind(self, count: int, shape: Shape) -> tuple[Kind, Array]:
         return _InCone(self._order.step < 0), np.zeros((count, *shape))
 
@@ -145,6 +151,9 @@ class RotatedCone(_Cone):
 
     def prox(self, points: Array, steps: Array) -> Array:
         return proxes(_InRotatedCone, np.zeros(0), points, steps)
+
+    def compiled_prox(self, count: int) -> KindProx:
+        return KindProx(_InRotatedCone, 1.0, np.zeros(0))
 
     def kind(self, count: int, shape: Shape) -> tuple[Kind, Array]:
         return _InRotatedCone(), np.zeros((count, *shape))

@@ -11,7 +11,7 @@ from ....admm.general.kind import Kind
 from ....arrays import Array, starts_of
 from ....checks import Shape, filled, whole
 from ....errors import InputError
-from .terms import Function, Objective, Oracle, Piece, Tangents
+from .terms import Function, KindProx, Objective, Oracle, Piece, Tangents
 
 # As a share of the weight.
 _MOST_MARGIN = 1e-4
@@ -75,6 +75,9 @@ class _Lengths(Oracle):
 
     def prox(self, points: Array, steps: Array) -> Array:
         return proxes(kinds.GroupNorm, self._weights, points, steps)
+
+    def compiled_prox(self, count: int) -> KindProx:
+        return KindProx(kinds.GroupNorm, 1.0, self._weights)
 
     def recede(self, directions: Array) -> tuple[Array, float]:
         return directions, self.value(directions)

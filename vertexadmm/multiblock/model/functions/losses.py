@@ -8,7 +8,7 @@ from ....admm.general.batches import evaluated, proxes
 from ....admm.general.kind import Kind
 from ....arrays import Array
 from ....checks import Shape
-from .terms import Function, Objective, Oracle, Piece, Tangents
+from .terms import Function, KindProx, Objective, Oracle, Piece, Tangents
 
 # A tangent touches at a distance of 2**exponent, which is found by bisection from this range.
 _LEAST_EXPONENT, _EXPONENTS, _BISECTIONS = -192.0, 256.0, 9
@@ -102,6 +102,9 @@ class _Loss(Oracle):
 
     def prox(self, points: Array, steps: Array) -> Array:
         return proxes(self._kind, self._data, points, steps)
+
+    def compiled_prox(self, count: int) -> KindProx:
+        return KindProx(self._kind, 1.0, self._data)
 
     def recede(self, directions: Array) -> tuple[Array, float]:
         return directions, float((self.gradient(_FAR * np.sign(directions)) * directions).sum())

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....errors import InputError
-from .terms import Objective, Oracle, Piece
+from .terms import KindProx, Objective, Oracle, Piece
 
 
 def leave_one_prox(terms: Objective) -> None:
@@ -95,6 +95,12 @@ class Kinked(Oracle):
         if reach.any():
             nearest = np.clip(self.centre, nearest, self.loss.prox(points + reach, steps))
         return np.asarray(np.clip(nearest, self._lower, self._upper))
+
+    def compiled_prox(self, count: int) -> KindProx | None:
+        loss = self.loss.compiled_prox(count)
+        if loss is None or not loss.kind.elementwise:
+            return None
+        return loss._replace(kinks=np.hstack([self._lower, self._upper, self.weight, self.centre]))
 
     def support(self, directions: Array, reach: Array) -> float:
         furthest = np.clip(np.sign(directions) * reach, self._lower, self._upper)

@@ -56,6 +56,18 @@ class Tangents(NamedTuple):
     shortfall: float
 
 
+class KindProx(NamedTuple):
+    """The function `kind(scale * x + shifts)`. Each array has a row for each block, or is empty."""
+
+    kind: "type[Kind]"
+    scale: float
+    #: The kind's fields.
+    data: Array
+    shifts: Array = np.zeros(0)
+    #: For a function of single entries: its bounds, and the weight and centre of an L1 term.
+    kinks: Array = np.zeros(0)
+
+
 class Oracle:
     """A function known only by what it computes. Its arguments have a row for each block."""
 
@@ -106,6 +118,10 @@ class Oracle:
 
     def prox(self, points: Array, steps: Array) -> Array:
         raise NotImplementedError
+
+    def compiled_prox(self, count: int) -> KindProx | None:
+        """`prox` for its `count` blocks, in a form that needs no Python, if there is one."""
+        return None
 
     def support(self, directions: Array, reach: Array) -> float:
         """At least the largest `sum(directions * x)` in the domain, for `abs(x) <= reach`."""

@@ -10,7 +10,7 @@ from ....arrays import Array
 from ....checks import Shape, as_shape, filled
 from ....errors import InputError
 from ....linalg.sparse_rows import Entries
-from .terms import Function, Objective, Oracle, Piece, Rows, Tangents
+from .terms import Function, KindProx, Objective, Oracle, Piece, Rows, Tangents
 
 if TYPE_CHECKING:
     from ....admm.general.kind import Kind
@@ -113,6 +113,13 @@ class _Moved(Oracle):
     def prox(self, points: Array, steps: Array) -> Array:
         nearest = self._inner.prox(self._scale * points + self._shifts, steps * self._scale**2)
         return np.asarray((nearest - self._shifts) / self._scale)
+
+    def compiled_prox(self, count: int) -> KindProx | None:
+        inner = self._inner.compiled_prox(count)
+        if inner is None or len(inner.kinks):
+            return None
+        shifts = inner.scale * self._shifts + (inner.shifts if len(inner.shifts) else 0.0)
+        return inner._replace(scale=inner.scale * self._scale, shifts=shifts)
 
     def support(self, directions: Array, reach: Array) -> float:
         inward, reach = directions / self._scale, abs(self._scale) * reach + abs(self._shifts)
