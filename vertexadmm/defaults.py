@@ -31,7 +31,7 @@ ADMM_CONVERGENCE: Final = "local"
 # Multiblock problems, and so `lp` and `flow`.
 MULTIBLOCK_TOL: Final = 1e-6
 MULTIBLOCK_MAX_ITER: Final = 1_000_000
-MULTIBLOCK_CONVERGENCE: Final = "global"
+MULTIBLOCK_CONVERGENCE: Final = "auto"
 SOLVER: Final = "auto"
 ADAPTER: Final = "auto"
 ACCELERATOR: Final = "auto"

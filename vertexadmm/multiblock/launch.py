@@ -17,6 +17,7 @@ from .iteration.shard_side import SIDES
 from .model.options import Options
 from .program import TwoBlockADMM
 from .reformulation.two_block import FACTORED, PROX, QP, TwoBlock
+from .subproblems.grouping import SMALL_QP
 from .termination.certifier import Certifier
 
 # A gradient step on an oracle is averaged only up to this relaxation.
@@ -24,6 +25,7 @@ _FORWARD_RELAXATION = 1.5
 _PLAIN_RELAXATION = 1.6
 _ANDERSON_RELAXATION = 1.0
 _DEEP, _SHALLOW = 50, 10
+_FEWEST_SLEEPERS = 8
 # Anderson's history stays within this many numbers, unless the user asks for more.
 _MOST_REMEMBERED = 2**25
 # Beyond this many it does not fit the processor's cache, and reading it takes half of an iteration.
@@ -71,7 +73,10 @@ def program_for(
         values |= {f"{side}_{name}": value for name, value in own.items()}
     shortest = 1 if _is_heavy(model) else 10
     gaps = (options.check_every,) * 2 if options.check_every else (shortest, 0)
-    program = TwoBlockADMM(model, options, method, gaps, certifier, **values)
+    may_sleep = options.convergence == "auto" and _gains_from_sleep(model, options)
+    if options.convergence == "auto":
+        options = options._replace(convergence="global")
+    program = TwoBlockADMM(model, options, method, gaps, certifier, may_sleep, **values)
     if is_single:  # an attribute more would keep the checkpoints of 0.1.0 from fitting
         vars(program)["has_single_history"] = True
     return program
@@ -94,6 +99,13 @@ def count_subproblems(model: TwoBlock) -> dict[str, int]:
     counts = np.bincount(kinds[~is_linearized], minlength=3).tolist()
     names = {"prox": counts[PROX], "factorization": counts[FACTORED], "qp": counts[QP]}
     return names | {"linearized": int(is_linearized.sum())}
+
+
+def _gains_from_sleep(model: TwoBlock, options: Options) -> bool:
+    """Whether several subproblems cost more than finding out that they have not changed."""
+    oracles = sum(len(at) for at, f in model.proximal if not f.compiled_prox(len(at)))
+    programs = (model.kinds == QP) & (np.diff(model.starts) > SMALL_QP)
+    return options.solver != "adaptive" and oracles + int(programs.sum()) >= _FEWEST_SLEEPERS
 
 
 def _is_heavy(model: TwoBlock) -> bool:

@@ -31,6 +31,8 @@ from .termination.certifier import Certifier, Question
 from .termination.stopping import ANSWER_FIELDS, HISTORY, StoppingTest
 
 _REPORTED = ("objective", "primal_residual", "dual_residual", "max_violation", "rho")
+# Sleep costs about a tenth more iterations, which it repays once this share of the rows is still.
+_SETTLED_SHARE = 0.8
 
 
 class _Fields(Program):
@@ -97,9 +99,12 @@ class TwoBlockADMM(_Fields):
         method: Method,
         gaps: tuple[int, int],
         certifier: Certifier,
+        may_sleep: bool,
         **values: Any,
     ) -> None:
+        """With `may_sleep`, global convergence turns local while most rows have settled."""
         super().__init__(**values)
+        self._may_sleep = may_sleep
         self._model, self._options, self._method, self._gaps = model, options, method, gaps
         self._certifier, self._proves = certifier, certifier.proves
         self._local: tuple[Iterate, Acceleration, StoppingTest] | None = None
@@ -124,9 +129,12 @@ class TwoBlockADMM(_Fields):
         iterate, acceleration, stopping_test = self._local or self._set_up(shard)
         side, is_right = iterate.sides[index], index == 1
         is_adaptive = self._options.solver == "adaptive"
+        is_local = self._options.convergence == "local" or (
+            self._may_sleep and self.termination.get("has_settled", False)
+        )
         if is_adaptive:
             adaptive.step_side(iterate, side)
-        elif self._options.convergence == "local":
+        elif is_local:
             shard.skipped = side.run_awake()
             if is_right:
                 iterate.drop_small_steps()
@@ -140,7 +148,7 @@ class TwoBlockADMM(_Fields):
         is_kept = is_adaptive or acceleration.advance()
         self.iteration += 1
         # Until the next audit, whole iterations may run without Python.
-        spare = 0 if is_adaptive or self._options.convergence == "local" else shard.spare_iterations
+        spare = 0 if is_adaptive or is_local else shard.spare_iterations
         while (most := min(spare - shard.repeated, self.termination["due"] - self.iteration)) > 0:
             done, is_kept = acceleration.repeat(most)
             if not done:
@@ -151,6 +159,8 @@ class TwoBlockADMM(_Fields):
         if is_kept and self.iteration >= self.termination["due"]:
             found = stopping_test.audit(self.iteration)
             acceleration.adapter.note_residuals(found.primal_residual, found.dual_residual)
+            if self._may_sleep:
+                self.termination["has_settled"] = iterate.settled_share() >= _SETTLED_SHARE
 
     def between(self, run: Run) -> None:
         history = self.termination["history"]

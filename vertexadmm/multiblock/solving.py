@@ -65,7 +65,8 @@ def solve(
         relaxation: From 0 to 2, where 1 is none.
         memory: How many earlier iterates Anderson acceleration combines.
         scaling: Give each row a penalty that undoes the problem's units. True by default.
-        convergence: "global", or "local" to let settled vertices sleep.
+        convergence: "local" lets settled vertices sleep, and "global" does not. "auto" begins
+            to once that saves time.
         check_every: The most iterations between two stopping tests.
         callback: A function that gets each row of the history as it arises.
         start: The solution of a problem with the same names and shapes.

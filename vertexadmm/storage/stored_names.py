@@ -36,7 +36,7 @@ _UNSTORED = {
     "Flat": {"stated"},
     "LowRank": {"targets"},
     "Objective": {"stated"},
-    "TwoBlockADMM": {"_proves", "_certifier"},
+    "TwoBlockADMM": {"_proves", "_certifier", "_may_sleep"},
 }
 #: By class: fields that a release lacks. No digest covers them, and a checkpoint may be without.
 _ADDED_FIELDS = {

@@ -109,13 +109,22 @@ class Iterate:
 
     def drop_small_steps(self) -> None:
         """Leave the state as it is where it has settled, so that the vertices there can sleep."""
-        least = (_DROPPED_SHARE * self.residual()) ** 2 / self._whole_size
+        least = self._least_square()
         self.rows.step[self.rows.step**2 < least] = 0
         for side, segment in self._held:
             # Mirrors must decide as their masters do, and do not know what backtracking found.
             weight, curvature, is_forward = side.held_terms
             squares = segment.step**2 * (weight + curvature / self.rho)
             segment.step[(squares < least) & ~is_forward] = 0
+
+    def settled_share(self) -> float:
+        """Of all rows, those whose step `drop_small_steps` would drop."""
+        settled = np.count_nonzero(self.rows.step**2 < self._least_square())
+        settled, rows = self.shard.total(np.array([settled, len(self.rhs)], float))
+        return float(settled / max(rows, 1))
+
+    def _least_square(self) -> float:
+        return (_DROPPED_SHARE * self.residual()) ** 2 / self._whole_size
 
     def move(self, relaxation: float, anchor_share: float = 0.0) -> None:
         self.numbers[RELAXATION] = relaxation

@@ -40,7 +40,7 @@ class Options(NamedTuple):
             ("solver", SOLVERS),
             ("adapter", ADAPTERS),
             ("accelerator", ACCELERATORS),
-            ("convergence", ("global", "local")),
+            ("convergence", ("auto", "global", "local")),
             ("scaling", (True, False)),
         ):
             if getattr(options, name) not in choices:

@@ -15,8 +15,8 @@ from .factored import DenseSystems, Equations, Hessian, LowRankSystems, SparseSy
 from .groups import Group, Proximal, Separable, SideBySide, Sums, Workspace
 from .quadratic_program import QuadraticProgram
 
-# QPs up to this size are solved together, since a call costs more than their work.
-_SMALL_QP = 16
+#: QPs up to this size are solved together, since a call costs more than their work.
+SMALL_QP = 16
 # Dense inverses pay off for a group with this many entries, of which a third are nonzero.
 _DENSE_ENTRIES = 2_000
 # Sparse systems are factored apart, for threads to share, once each has this many coordinates.
@@ -82,7 +82,7 @@ def _systems(part: SidePart, work: Workspace) -> Iterator[Group]:
 
 
 def _quadratic_programs(part: SidePart, work: Workspace) -> Iterator[Group]:
-    is_qp, is_small = part.kinds == QP, part.sizes <= _SMALL_QP
+    is_qp, is_small = part.kinds == QP, part.sizes <= SMALL_QP
     for chosen in np.flatnonzero(is_qp & is_small), *np.flatnonzero(is_qp & ~is_small)[:, None]:
         if len(chosen):
             hessian, rows, _ = _describe(part, work, chosen)
