@@ -32,6 +32,7 @@ BENCHMARKS = {
     "partitioners-paper": "partitioners.py paper",
     "bipartize": "bipartize.py",
     "multiblock": "multiblock.py",
+    "multiblock-divided": "multiblock.py --divided",
     "lp": "lp.py",
     "lp-blocks": "lp.py --blocks",
     "lp-generated": "lp.py --generated",

@@ -13,6 +13,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import clarabel
 import numpy as np
+from common import divided_work
 from common.measure import options_parser
 from scipy import sparse
 
@@ -135,7 +136,7 @@ def correlation(rng, order):
 def by_us(case):
     problem = mb.Problem()
     case.build(problem)
-    solution = mb.solve(problem, tol=TOL, time_limit=SECONDS, workers=1)
+    solution = mb.solve(problem, tol=TOL, time_limit=SECONDS, workers=1, threads=1)
     return solution.status == "converged", solution.objective, solution.iterations
 
 
@@ -182,7 +183,12 @@ CASES = [
 
 def main():
     parser = options_parser(__doc__)
-    quick = parser.parse_args().quick
+    parser.add_argument("--divided", action="store_true", help="memory and time on several cores")
+    options = parser.parse_args()
+    quick = options.quick
+    if options.divided:
+        divided_work.main(quick)
+        return
     for make, size, _ in CASES:
         by_us(make(np.random.default_rng(0), size))
     by_osqp(sparse_qp(np.random.default_rng(0), 40))
@@ -203,11 +209,6 @@ def main():
         ratios = [f"{'' if ok else 'over '}{spent / seconds:.3g}" for ok, *_, spent in peers]
         cells = [case.name, f"{iterations:,}", f"{'' if is_solved else 'over '}{seconds:.2f}"]
         print("|", " | ".join([*cells, f"{error:.0e}", *ratios, "no cones"][:6]), "|", flush=True)
-
-    case, problem = image(np.random.default_rng(0), 20 if quick else 300), mb.Problem()
-    case.build(problem)
-    one, two = (mb.solve(problem, max_iter=100, workers=n).seconds["solve"] for n in (1, 2))
-    print(f"\n{case.name}, 100 iterations: {one:.2f} s on one worker, {one / two:.2f} times two's")
 
 
 if __name__ == "__main__":

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from .native.cache import cached
     from .native.kernel import kernel, unsigned
     from .native.primitives import prefetch
+    from .native.team import chunk_of
     from .partitioning.edges import each_edge_once
     from .processes.pool import call_in_process
     from .resources import usable_threads
@@ -48,8 +49,8 @@ if TYPE_CHECKING:
 __all__ = [
     "INDEX_LIMIT", "Array", "CompiledLU", "ConvexQP", "Invocation", "LeastNorm", "Matrix",
     "Outcome", "Prover", "Reviewer", "RunSettings", "VertexTable", "blamed_on", "by_id", "cached",
-    "call_in_process", "check_file", "check_folder", "check_memory", "checks", "defaults",
-    "each_edge_once", "equilibrated", "first_true", "for_several_runs", "graph_command",
+    "call_in_process", "check_file", "check_folder", "check_memory", "checks", "chunk_of",
+    "defaults", "each_edge_once", "equilibrated", "first_true", "for_several_runs", "graph_command",
     "graph_files", "graph_options", "indefinite_coordinates", "kernel", "lazy_exports", "located",
     "memory_bytes", "multiblock_options", "on_graph", "parse_fields", "parse_graph", "prefetch",
     "read_table", "read_utf8", "recast", "run_on_graph", "seed_option", "settings_after",

@@ -53,6 +53,7 @@ def interrupted_after(monkeypatch, calls):
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Worker, "_advance", interrupting)
         patch.setattr(Worker, "_native_rounds", lambda worker, steps: None)
+        patch.setattr(Worker, "_batch_that_may_repeat", lambda worker: None)
         yield
     signal.signal(signal.SIGINT, handler)
 

@@ -59,6 +59,7 @@ def supersteps(monkeypatch):
     counted.count, counted.interrupt_at = 0, None
     monkeypatch.setattr(Worker, "_advance", counted)
     monkeypatch.setattr(Worker, "_native_rounds", lambda worker, steps: None)
+    monkeypatch.setattr(Worker, "_batch_that_may_repeat", lambda worker: None)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield counted
     signal.signal(signal.SIGINT, handler)

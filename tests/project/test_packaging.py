@@ -107,8 +107,8 @@ EXPORTS = {
     "vertexadmm.extend": """INDEX_LIMIT Array Invocation LeastNorm Matrix Outcome VertexTable
         CompiledLU ConvexQP Prover Reviewer RunSettings seed_option
         blamed_on by_id cached call_in_process check_file check_folder
-        check_memory checks defaults each_edge_once equilibrated first_true for_several_runs
-        graph_command graph_files graph_options indefinite_coordinates kernel
+        check_memory checks chunk_of defaults each_edge_once equilibrated first_true
+        for_several_runs graph_command graph_files graph_options indefinite_coordinates kernel
         lazy_exports located memory_bytes multiblock_options on_graph
         parse_fields parse_graph prefetch read_table read_utf8 recast run_on_graph
         settings_after shard_contents solve_shards temporary_folder totals

@@ -1,7 +1,7 @@
 """Convex problems of many blocks, solved by two-block ADMM on a bipartized coupling graph.
 
-A problem passes through model/, reformulation/, then subproblems/ and iteration/ on the engine,
-and termination/. Start at `solve` in solving.py. The iteration is at the top of program.py.
+A problem passes through model/, reformulation/ and division.py, then subproblems/, iteration/ and
+termination/ on the engine. Start at `solve` in solving.py. The iteration is in program.py.
 """
 
 from typing import TYPE_CHECKING

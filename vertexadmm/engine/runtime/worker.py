@@ -83,10 +83,7 @@ class Worker:
             for step in layout.steps
             if step.until_asleep
         }
-        last = self._supersteps[layout.cycle[-1]]
-        may_repeat = len(transport.outgoing) == 1 and all(s.visits_all for s in layout.cycle)
-        #: The batch step that may run more iterations than its own.
-        self._repeater = last if may_repeat and isinstance(last, BatchSuperstep) else None
+        self._repeater = self._batch_that_may_repeat()
         run = (TracedRun if job.traced else Run)(job.sizes)
         run.undirected = undirected
         buckets = [each.bucket for step, each in self._supersteps.items() if step.priority]
@@ -143,6 +140,13 @@ class Worker:
         calls: list[Any] = [self._supersteps[step].whole for step in steps]
         never_ends = any(step.visits_all for step in steps)
         return NativeRounds(self._state, calls, [] if never_ends else self._tests_for(steps))
+
+    def _batch_that_may_repeat(self) -> BatchSuperstep | None:
+        """The step that may run more iterations than its own. See `Batch.spare_iterations`."""
+        cycle = self._layout.cycle
+        if len(self._transport.outgoing) > 1 or not all(step.visits_all for step in cycle):
+            return None
+        return last if isinstance(last := self._supersteps[cycle[-1]], BatchSuperstep) else None
 
     def _start(self) -> float:
         """Set the state up, or restore it, and return the deadline."""

@@ -5,7 +5,7 @@ The projections that need no decomposition are kinds of consensus ADMM, so both 
 
 import copy
 import math
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,11 +20,20 @@ from .terms import Function, KindProx, Objective, Oracle, Piece
 
 
 class _Proximable(Function, Oracle):
+    #: The attributes that only `_fitted` reads. They may be as large as the whole family.
+    arguments: ClassVar[tuple[str, ...]] = ()
+
     def add_to(self, terms: Objective) -> None:
         terms.proximal.append(Piece(terms.places, copy.copy(self)._fitted(terms)))
 
     def _fitted(self, terms: Objective) -> Self:
         return self
+
+    def take(self, chosen: Array) -> Self:
+        part = super().take(chosen)
+        for name in self.arguments:
+            setattr(part, name, None)
+        return part
 
     def kind(self, count: int, shape: Shape) -> tuple[Kind, Array]:
         raise InputError("its prox needs a decomposition, which only multiblock.solve can run")
@@ -53,6 +62,7 @@ class Ball(_Proximable):
     """
 
     by_block, is_set = ("_radii", "_centres"), True
+    arguments = ("_radius", "_centre")
 
     def __init__(self, radius: ArrayLike = 1.0, centre: ArrayLike = 0.0) -> None:
         self._radius, self._centre = radius, centre
@@ -185,6 +195,7 @@ class NuclearNorm(_Proximable):
     """
 
     by_block, is_heavy = ("_weights",), True
+    arguments = ("_weight",)
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self._weight = weight

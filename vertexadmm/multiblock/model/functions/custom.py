@@ -34,6 +34,12 @@ class _Custom(Function, Oracle):
             raise InputError(f"each array of data needs a row for each of {terms.count} blocks")
         return fitted
 
+    def take(self, chosen: Array) -> Self:
+        part = super().take(chosen)
+        part._data = [array[part._members] for array in self._data]
+        part._members = np.arange(len(part._members))
+        return part
+
     _shape: tuple[int, ...]
     _members: Array
 
