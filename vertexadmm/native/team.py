@@ -98,7 +98,13 @@ def run_chunks(team: Words, lanes: int, chunks: int, in_order: int) -> bool:
 
 
 def chunk_of(chunk: int, chunks: int, count: int) -> range:
-    """In a kernel: this chunk's share of `range(count)`."""
+    """In a kernel: this chunk's share of `range(count)`.
+
+    Args:
+        chunk: The kernel's first argument.
+        chunks: Its second.
+        count: How many items all the chunks have.
+    """
     # The mask shows LLVM that no index is negative. It then omits the test for `x[-1]`.
     mask = (1 << 40) - 1
     return range(count * chunk // chunks & mask, count * (chunk + 1) // chunks & mask)

@@ -127,7 +127,11 @@ class Batch:
         return [value] if self.workers == 1 else self._exchange.exchange([value] * self.workers)
 
     def exchange(self, outgoing: Sequence[Array]) -> list[Array]:
-        """Send each worker a vector of floats, and return the one from each."""
+        """Send each worker a vector of floats, and return the one from each.
+
+        Args:
+            outgoing: A vector for each worker, this one too.
+        """
         vectors, own = [np.asarray(vector, float) for vector in outgoing], self._exchange.rank
         sent = [b"" if peer == own else vector.tobytes() for peer, vector in enumerate(vectors)]
         messages = enumerate(self._exchange.exchange_bytes(sent))

@@ -22,12 +22,13 @@ class CompiledProximal(Group):
     """`places` has a row of coordinates for each block, whose Hessian is a multiple of I."""
 
     def __init__(self, work: Workspace, places: Array, prox: KindProx) -> None:
+        kind: Any = prox.kind
         flat_places, size = places.astype(np.int64).ravel(), places.shape[1]
         data, shifts, kinks = (np.ascontiguousarray(a, float).ravel() for a in prox[2:])
         points = np.zeros(0 if prox.kind.elementwise else places.size)
         function = (np.array([prox.scale], float), data, shifts, kinks)
         arrays = (flat_places, size, *function, work.linear, work.step_size, points, work.x)
-        self.calls = (work.threaded(_kernel_for(prox.kind), *arrays, work=_WORK * places.size),)
+        self.calls = (work.threaded(_kernel_for(kind), *arrays, work=_WORK * places.size),)
 
 
 def compiled_groups(work: Workspace, pieces: Iterable[tuple[Array, KindProx]]) -> Iterator[Group]:
