@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import gc
 import logging
 import math
 import numbers
@@ -152,8 +151,6 @@ def _solve_in_stages(
         rest.update(tol=residual, max_iter=length, start=solution)
         if options.get("solver") != "adaptive":
             rest["rho"] = solution.report["rho"]
-        if model.keeps_rows:
-            gc.collect()  # the last stage's arrays are held by cycles, and would double the memory
         later = mb.solve(problem, **rest)
         solution, before = later.after(solution), error
         was_cut_short = later.status == "iteration_limit"

@@ -1,6 +1,7 @@
 """Solve a multiblock problem: reformulate it, run it on the engine, and translate back."""
 
 import dataclasses
+import gc
 import time
 from collections.abc import Callable, Mapping
 from typing import Any, Unpack
@@ -27,6 +28,7 @@ from .termination.diagnosis import UNPROVED, Diagnosis, diagnose
 from .termination.stopping import ANSWER_FIELDS, HISTORY, answer_places
 
 Callback = Callable[[Mapping[str, float]], None]
+_MANY_ENTRIES = 1_000_000
 
 
 def solve(
@@ -116,6 +118,8 @@ def _solve(
     with np.errstate(all="ignore"):
         result = run(program, graph, **with_workers(model, settings))
 
+    if _holds_much(model):
+        gc.collect()  # a worker's state has cycles, so it would outlive the run
     notes = result.notes
     with np.errstate(all="ignore"):
         x, y = certifier.proven or _answer(model, result)
@@ -159,6 +163,12 @@ def _solve(
         subproblems=count_subproblems(model),
         reformulation=model.reformulation,
     )
+
+
+def _holds_much(model: TwoBlock) -> bool:
+    """Whether it is worth the 30 ms or so that a collection takes."""
+    entries = model.matrix.nnz + model.quadratic.nnz + model.flat.stated.squares.matrix.nnz
+    return bool(entries > _MANY_ENTRIES)
 
 
 def _within(options: Options, time_limit: float | None) -> Options:
