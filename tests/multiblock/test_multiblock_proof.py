@@ -46,6 +46,10 @@ def test_a_close_fit_whose_residuals_are_a_block(seed):
     assert outcome(shifted_problems.fit_with_a_residual_block, seed) in ("right", "open")
 
 
+def test_a_violation_does_not_put_the_objective_too_far_below_the_optimum():
+    assert outcome(shifted_problems.moved_linear_program, 7000) == "right"
+
+
 def test_a_cubic_in_years_is_not_unbounded():
     years, u = np.arange(1990, 2025.0), np.linspace(-1, 1, 35)
     readings = np.round(50 + 30 * u**3 - 20 * u, 1)

@@ -18,6 +18,8 @@ from .convex_qp import ROUNDING, ConvexQP
 from .ranges import implied_bounds
 
 _ROUNDS, _REFINEMENTS = 24, 3
+# A row's violation is charged this many times as much as its slack.
+_VIOLATION_FACTOR = 2
 # The share of the gap that is left to the cheapest charges; the others are cancelled.
 _SPARED = 0.5
 # The share of a correction that it leaves of a multiplier which it should have cancelled.
@@ -40,7 +42,10 @@ class DualBound:
         self._least_norm, self._rows = least_norm, len(program.row_lower)
         lower, upper = implied_bounds(program)
         self._ways = np.array([x - lower, upper - x]).clip(0)
-        misses = abs(program.matrix @ x - np.array([program.row_upper, program.row_lower]))
+        activity = program.matrix @ x
+        rooms = np.array([program.row_upper - activity, activity - program.row_lower])
+        # A violation puts the objective below the optimum, by an amount that y only estimates.
+        misses = np.where(rooms < 0, -_VIOLATION_FACTOR * rooms, rooms)
         self._slacks = (misses - ROUNDING * (abs(program.matrix) @ abs(x))).clip(0)
 
         # A variable that the quadratic joins to no other is minimised exactly, and needs no z.
