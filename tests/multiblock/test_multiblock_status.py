@@ -301,3 +301,25 @@ def test_the_time_limit_reaches_milp(monkeypatch, method, limit, own, expected):
     problem.add_constraint("sum", {"x": [1, 1, 1]}, 3)
     mb.solve(problem, bipartize=method, bipartize_options=own, time_limit=limit)
     assert seen == [expected]
+
+
+def beside_own_bound(value_there):
+    """The prox puts y on its bound, where the user's function has this value."""
+    problem = mb.Problem()
+    at_most_one = mb.Proximable(lambda y: 0.0 if y < 1 else value_there, lambda y, _: min(y, 1.0))
+    problem.add_block("y", f=mb.Quadratic(1, -5), g=at_most_one)
+    return problem
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_infinite_value_excuses_no_gap_in_other_blocks(workers):
+    problem, seconds = beside_own_bound(INF), np.arange(60.0)
+    readings = 20 + seconds / 12 + 0.1 * (-1) ** seconds
+    problem.add_block("line", 2, f=mb.LeastSquares(np.c_[1.7e9 + seconds, np.ones(60)], readings))
+    solution = solve(problem, workers=workers)
+    assert (solution.status, solution["y"]) == ("converged", 1)
+    assert solution["line"][0] == pytest.approx(np.polyfit(seconds, readings, 1)[0], 1e-4)
+
+
+def test_an_objective_of_nan_is_not_converged():
+    assert solve(beside_own_bound(np.nan)).status == "numerical_error"

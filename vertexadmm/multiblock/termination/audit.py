@@ -5,6 +5,7 @@ On several workers each audits its own blocks, and `peers` combines what they fi
 """
 
 import copy
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,9 @@ class Findings(NamedTuple):
 
     @property
     def error(self) -> float:
-        """NaN, if any part is."""
+        """NaN, if any part is, or the objective."""
+        if math.isnan(self.objective):
+            return math.nan
         return float(np.max([self.primal_residual, self.dual_residual, self.gap]))
 
 
@@ -148,7 +151,8 @@ class Audit:
         )
         objective, *gaps = peers.total(objective, primal.gap, dual.gap)
         gap = abs(gaps[0]) + abs(gaps[1]) if self.has_objective else 0.0
-        gap = gap and float(np.divide(gap, abs(objective) + floor_of(size * cost)))
+        scale = abs(_unless_infinite(objective)) + floor_of(size * cost)
+        gap = gap and float(np.divide(gap, scale))
         return Findings(
             objective, worst, dual_worst, relative, dual_relative, gap, primal_size, dual_size
         )
@@ -170,14 +174,25 @@ class Audit:
             gradient[places] += (own := oracle.gradient(x[places]))
             slopes[places] += abs(own)
             value += oracle.value(x[places]) if oracle.is_least_squares else 0.0
-        return float(value + self.other_terms(x)), gradient, slopes
+        return float(value + sum(self._other_values(x))), gradient, slopes
 
     def other_terms(self, x: Array) -> float:
-        """The part of the objective that is not piecewise quadratic."""
+        """The part of the objective that is finite, and not piecewise quadratic."""
+        return float(sum(map(_unless_infinite, self._other_values(x))))
+
+    def _other_values(self, x: Array) -> list[float]:
         terms, growing = self.flat.terms, self._growing
         value = terms.growth[growing] @ np.exp(terms.rate[growing] * x[growing])
         pieces = (*terms.smooth, *terms.proximal)
-        return float(value + sum(f.value(x[at]) for at, f in pieces if not f.is_least_squares))
+        return [value, *(f.value(x[at]) for at, f in pieces if not f.is_least_squares)]
+
+
+def _unless_infinite(value: float) -> float:
+    """A user's function may be infinite where its prox has rounded to just outside its domain.
+
+    Gaps are relative to the objective, so that would excuse any gap.
+    """
+    return 0.0 if math.isinf(value) else value
 
 
 def _largest(*arrays: Array) -> float:
