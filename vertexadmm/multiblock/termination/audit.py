@@ -184,7 +184,7 @@ class Audit:
         terms, growing = self.flat.terms, self._growing
         value = terms.growth[growing] @ np.exp(terms.rate[growing] * x[growing])
         pieces = (*terms.smooth, *terms.proximal)
-        return [value, *(f.value(x[at]) for at, f in pieces if not f.is_least_squares)]
+        return [float(value), *(f.value(x[at]) for at, f in pieces if not f.is_least_squares)]
 
 
 def _unless_infinite(value: float) -> float:
