@@ -15,7 +15,7 @@ from ..errors import ProgramError
 from ..native.by_value import pickle_by_value
 from ..resources import allowed_cores, share_of_cores
 from . import failures
-from .mpi_transport import MpiTransport, PeerFailed, pieces, wait_for, wait_until
+from .mpi_transport import MpiTransport, PeerFailed, finish_transfers, pieces, wait_until
 from .pickling import empty_frames, from_frames, to_frames
 
 _OBJECT_TAG = 2
@@ -117,14 +117,20 @@ class Ranks:
 
     def _send(self, value: object, rank: int) -> None:
         frames = to_frames(value)
-        self._everyone.send([len(part) for part in frames], rank, _OBJECT_TAG)
-        wait_for([self._everyone.Isend(p, rank, _OBJECT_TAG) for b in frames for p in pieces(b)])
+        # A synchronous send ends only when the other rank is ready for the rest.
+        lengths = self._everyone.issend([len(part) for part in frames], rank, _OBJECT_TAG)
+        wait_until(lengths.Test)
+        finish_transfers(
+            [self._everyone.Isend(p, rank, _OBJECT_TAG) for b in frames for p in pieces(b)]
+        )
 
     def _receive(self, rank: int) -> Any:
         wait_until(lambda: self._everyone.Iprobe(rank, _OBJECT_TAG))
         lengths = self._everyone.recv(None, rank, _OBJECT_TAG)
         frames = empty_frames(lengths)
-        wait_for([self._everyone.Irecv(p, rank, _OBJECT_TAG) for b in frames for p in pieces(b)])
+        finish_transfers(
+            [self._everyone.Irecv(p, rank, _OBJECT_TAG) for b in frames for p in pieces(b)]
+        )
         return from_frames(frames)
 
     @contextlib.contextmanager

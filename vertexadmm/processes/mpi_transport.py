@@ -43,8 +43,10 @@ def wait_until(is_done: Callable[[], object], seconds: float = math.inf) -> bool
     return True
 
 
-def wait_for(requests: list[Any], seconds: float = math.inf) -> bool:
-    return wait_until(lambda: MPI.Request.Testall(requests), seconds)
+def finish_transfers(requests: list[Any]) -> None:
+    """For messages whose other end is ready. A long one moves only while both ends poll."""
+    while not MPI.Request.Testall(requests):
+        os.sched_yield()
 
 
 def pieces(content: Any) -> list[Any]:
@@ -97,7 +99,8 @@ class MpiTransport:
             end = self._in_lengths[peer][0] = HEADER_BYTES + int(size)
             room = self._in[peer][HEADER_BYTES:end]
             requests += [communicator.Irecv(piece, peer, _MAIL_TAG) for piece in pieces(room)]
-        return wait_for(requests)
+        finish_transfers(requests)
+        return True
 
 
 def _mailbox(size: int) -> Array:

@@ -139,11 +139,13 @@ class Batch:
 
     def ask_caller(self, value: Any) -> Any:
         """Give every worker's `value` to the caller's `answer_workers`, and return its answer."""
-        context, answer = self._context, None
-        posted = [context.post(value)]
+        context, answer, is_first = self._context, None, self._exchange.rank == 0
+        own, others = context.post(value), []
         if self.workers > 1:
-            posted = self._exchange.exchange(posted + [None] * (self.workers - 1))
-        if self._exchange.rank == 0:
+            outgoing = [None if is_first else own] + [None] * (self.workers - 1)
+            others = self._exchange.exchange(outgoing)[1:]
+        if is_first:
+            posted = [own, *others]
             answer = context.ask(posted) if context.ask else context.tell((QUESTION, posted))
         return self.share(answer)[0]
 
