@@ -20,7 +20,7 @@ from .lanes import Totals
 from .rounds import TURN_SECONDS
 from .state import State
 from .superstep import Superstep
-from .transport import QUESTION, WorkerContext
+from .transport import QUESTION, Alone, WorkerContext
 from .variable_exchange import VariableExchange
 
 # Reading numbers in order is this much of the work of following edges.
@@ -40,12 +40,12 @@ class Batch:
         self,
         step: Step,
         state: State,
-        exchange: VariableExchange,
+        courier: VariableExchange,
         cut: tuple[bool, ...],
-        context: WorkerContext,
+        context: WorkerContext | None = None,
     ) -> None:
-        self._step, self._state, self._exchange, self._cut = step, state, exchange, cut
-        self._context = context
+        self._step, self._state, self._exchange, self._cut = step, state, courier, cut
+        self._context = context or WorkerContext(Alone(), lambda news: None)
         self._routes: dict[str, tuple[list[Array], list[Array]]] = {}
         #: The number of workers.
         self.workers = self._exchange.peers
