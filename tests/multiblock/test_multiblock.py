@@ -77,6 +77,12 @@ def test_three_workers(number):
     check(case[number // 3 % 6], workers=3, bipartize=METHODS[number % 7], **VARIANTS[number])
 
 
+def test_a_finish_that_holds_a_ball_in_place_does_not_spoil_its_multipliers():
+    variant = {"solver": "exact", "adapter": "residual-balancing", "accelerator": "none"}
+    solution = check(seeded(5 + VARIANTS.index(variant) % 7), bipartize="dfs", **variant)
+    assert solution.report["dual_residual"] < 1e-5
+
+
 def at_random(graph, parts):
     return np.random.default_rng(0).integers(parts, size=len(graph.targets))
 

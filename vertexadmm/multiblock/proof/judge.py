@@ -70,8 +70,14 @@ class Judge:
             if self._is_proven(x, own, iterations, floor):
                 y = self._y.copy()
                 y[self._rows] = own
-                return x, y
+                if self._is_whole or self._keeps_residuals(x, y):
+                    return x, y
         return None
+
+    def _keeps_residuals(self, x: Array, y: Array) -> bool:
+        """They are the only evidence for the coordinates that stay in place."""
+        before = self._audit(self._x, self._y).dual_residual
+        return self._audit(x, y).dual_residual <= GAP * max(before, self._tol)
 
     def _is_proven(self, x: Array, y: Array, iterations: int, floor: float) -> bool:
         prover = self._prover
