@@ -31,7 +31,7 @@ from .termination.certifier import Certifier, Question
 from .termination.stopping import ANSWER_FIELDS, HISTORY, StoppingTest
 
 _REPORTED = ("objective", "primal_residual", "dual_residual", "max_violation", "rho")
-# Sleep costs about a tenth more iterations, which it repays once this share of the rows is still.
+# Sleep often costs more iterations, so it begins only once this share of the rows has settled.
 _SETTLED_SHARE = 0.8
 
 

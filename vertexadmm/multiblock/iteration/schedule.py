@@ -33,7 +33,10 @@ def count_iteration(numbers: Array, depth: int, is_halpern: int) -> bool:
 
 
 def choose_move(numbers: Array, depth: int, is_halpern: int, residual: float, worst: float) -> int:
-    """Anderson's last extrapolation stands up to the residual `worst`, or -1 if there is none."""
+    """A residual above `worst` undoes Anderson's last extrapolation.
+
+    `worst` is -1 if the last step was not an extrapolation.
+    """
     iteration, age = numbers[ITERATION], numbers[AGE]
     if depth and iteration == numbers[PAUSED_UNTIL]:
         return RESUME
