@@ -1,5 +1,6 @@
 """The array type that the package passes around, and small operations on it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def first_true(mask: Any) -> int | None:
 def without_negative_zero(values: Any) -> Any:
     """`values` with 0.0 for each -0.0, which would be printed with its sign."""
     return values + 0.0  # in IEEE 754, -0.0 + 0.0 is 0.0
+
+
+def as_floats(values: Array) -> Array:
+    """For a kernel: a contiguous vector of floats, copied only if it must be."""
+    return np.ascontiguousarray(values, float)
 
 
 def aligned_zeros(size: int) -> Array:
@@ -47,6 +53,15 @@ def take(values: Array, indices: Array) -> Array:
     items, stride = strided(values.copy() if values.strides[0] % values.itemsize else values)
     bits = f"i{values.itemsize}"  # one kernel serves all types of a size
     over_items(_take, len(indices), items.view(bits), stride, indices, taken.view(bits))
+    return taken
+
+
+def take_joined(vectors: Sequence[Array], indices: Array) -> Array:
+    """`np.concatenate(vectors)[indices]` for vectors of floats, without joining them."""
+    taken, first = np.empty(len(indices)), 0
+    for vector in filter(len, vectors):
+        over_items(_take_within, len(indices), *strided(vector), first, len(vector), indices, taken)
+        first += len(vector)
     return taken
 
 
@@ -82,6 +97,23 @@ def _sort_by_key(keys: Array, starts: Array, order: Array) -> None:
 def _take(start: int, stop: int, values: Array, stride: int, indices: Array, taken: Array) -> None:
     for place in range(start, stop):
         taken[unsigned(place)] = values[indices[unsigned(place)] * stride]
+
+
+@kernel
+def _take_within(
+    start: int,
+    stop: int,
+    values: Array,
+    stride: int,
+    first: int,
+    count: int,
+    indices: Array,
+    taken: Array,
+) -> None:
+    for place in range(start, stop):
+        item = indices[unsigned(place)] - first
+        if 0 <= item < count:
+            taken[unsigned(place)] = values[unsigned(item * stride)]
 
 
 @kernel

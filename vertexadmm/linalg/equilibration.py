@@ -6,58 +6,110 @@ import numpy as np
 
 from ..arrays import Array, Matrix
 from ..native.kernel import kernel, unsigned
-from .sparse_rows import sums_in
+from ..native.parallel import over_lists
+from .sparse_rows import csr_views
 
 _PASSES = 4
 
 
 class Equilibration:
-    """The factors `rows` and `columns` of a matrix, given by the sizes of its entries."""
+    """The factors `rows` and `columns` of a CSR matrix."""
 
-    def __init__(self, row: Array, column: Array, sizes: Array, shape: tuple[int, int]) -> None:
-        self._row, self._column, self._sizes = row, column, sizes
-        self.rows, self.columns = np.ones(shape[0]), np.ones(shape[1])
-        self._axes = (row, self.rows), (column, self.columns)
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = csr_views(matrix)
+        self.rows, self.columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
+        self._sizes = np.empty_like(self.rows), np.empty_like(self.columns)
 
     def by_means(self) -> None:
         """Divide by geometric means. That undoes bad units, which the largest entries may hide."""
-        for labels, scales in self._axes:
-            counts = np.maximum(np.bincount(labels, minlength=len(scales)), 1)
-            scales /= np.exp(sums_in(labels, np.log(self._scaled()), len(scales)) / counts)
+        starts, columns, values = self._matrix
+        logs, counts = np.empty(len(values)), np.diff(starts)
+        for axis, scales in enumerate((self.rows, self.columns)):
+            over_lists(_scale, *self._matrix, self.rows, self.columns, logs)
+            means = self._zeros()[axis]
+            _add_by_axis(starts, columns, np.log(logs, out=logs), axis, means)
+            means /= np.maximum(np.bincount(columns, minlength=len(scales)) if axis else counts, 1)
+            scales /= np.exp(means, out=means)
 
     def by_lengths(self) -> None:
         """Divide by the square roots of the Euclidean lengths."""
-        for labels, scales in self._axes:
-            _divide_by_roots(scales, np.sqrt(sums_in(labels, self._scaled() ** 2, len(scales))))
+        for axis, scales in enumerate((self.rows, self.columns)):
+            squares = self._zeros()[axis]
+            _add_squares(*self._matrix, self.rows, self.columns, axis, squares)
+            _divide_by_roots(scales, np.sqrt(squares, out=squares))
 
     def by_largest(self, diagonal: Array | None = None) -> None:
         """Divide by the square roots of the largest entries, a Hessian's `diagonal` among them."""
-        in_rows, in_columns = np.zeros(len(self.rows)), np.zeros(len(self.columns))
+        in_rows, in_columns = self._zeros()
         if diagonal is not None:
-            in_columns = np.maximum(in_columns, diagonal * self.columns**2)
-        entries = (np.asarray(self._row, np.intp), np.asarray(self._column, np.intp), self._sizes)
-        _find_largest(*entries, self.rows, self.columns, in_rows, in_columns)
+            np.maximum(in_columns, diagonal * self.columns**2, out=in_columns)
+        _find_largest(*self._matrix, self.rows, self.columns, in_rows, in_columns)
         _divide_by_roots(self.rows, in_rows)
         _divide_by_roots(self.columns, in_columns)
 
-    def _scaled(self) -> Array:
-        return np.asarray(self._sizes * self.rows[self._row] * self.columns[self._column])
+    def _zeros(self) -> tuple[Array, Array]:
+        """One for each row and for each column, in the same memory each time."""
+        for sizes in self._sizes:
+            sizes.fill(0.0)
+        return self._sizes
+
+
+@kernel
+def _scale(
+    start: int,
+    stop: int,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    row_scales: Array,
+    column_scales: Array,
+    scaled: Array,
+) -> None:
+    for i in range(start, stop):
+        for entry in range(starts[i], starts[i + 1]):
+            k = unsigned(entry)
+            scaled[k] = abs(values[k]) * row_scales[i] * column_scales[unsigned(columns[k])]
+
+
+@kernel
+def _add_by_axis(starts: Array, columns: Array, values: Array, axis: int, sums: Array) -> None:
+    for i in range(len(starts) - 1):
+        for entry in range(starts[i], starts[i + 1]):
+            sums[unsigned(columns[unsigned(entry)] if axis else i)] += values[unsigned(entry)]
+
+
+@kernel
+def _add_squares(
+    starts: Array,
+    columns: Array,
+    values: Array,
+    row_scales: Array,
+    column_scales: Array,
+    axis: int,
+    sums: Array,
+) -> None:
+    for i in range(len(row_scales)):
+        for entry in range(starts[i], starts[i + 1]):
+            j = columns[unsigned(entry)]
+            scaled = values[unsigned(entry)] * row_scales[i] * column_scales[unsigned(j)]
+            sums[unsigned(j if axis else i)] += scaled * scaled
 
 
 @kernel
 def _find_largest(
-    row: Array,
-    column: Array,
-    sizes: Array,
+    starts: Array,
+    columns: Array,
+    values: Array,
     row_scales: Array,
     column_scales: Array,
     in_rows: Array,
     in_columns: Array,
 ) -> None:
-    for entry in range(len(sizes)):
-        i, j = unsigned(row[entry]), unsigned(column[entry])
-        scaled = sizes[entry] * row_scales[i] * column_scales[j]
-        in_rows[i], in_columns[j] = max(in_rows[i], scaled), max(in_columns[j], scaled)
+    for i in range(len(row_scales)):
+        for entry in range(starts[i], starts[i + 1]):
+            j = unsigned(columns[unsigned(entry)])
+            scaled = abs(values[unsigned(entry)]) * row_scales[i] * column_scales[j]
+            in_rows[i], in_columns[j] = max(in_rows[i], scaled), max(in_columns[j], scaled)
 
 
 @kernel
@@ -73,8 +125,7 @@ def equilibrated(matrix: Matrix, *, thoroughly: bool = False) -> tuple[Array, Ar
         matrix: A scipy.sparse array.
         thoroughly: Divide by geometric means first, which undoes even very bad units.
     """
-    entries = matrix.tocoo()
-    scaling = Equilibration(entries.row, entries.col, abs(entries.data), matrix.shape)
+    scaling = Equilibration(matrix.tocsr())
     for _ in range(_PASSES if thoroughly else 0):
         scaling.by_means()
     for _ in range(_PASSES):

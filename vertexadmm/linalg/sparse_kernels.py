@@ -17,6 +17,18 @@ def row_product(starts: Array, columns: Array, values: Array, row: int, vector: 
     return total
 
 
+def row_product_and_size(
+    starts: Array, columns: Array, values: Array, row: int, vector: Array
+) -> tuple[float, float]:
+    """The product, and the sum of its terms' magnitudes."""
+    total = size = 0.0
+    for entry in range(starts[row], starts[row + 1]):
+        term = values[unsigned(entry)] * vector[unsigned(columns[unsigned(entry)])]
+        total += term
+        size += abs(term)
+    return total, size
+
+
 @kernel
 def multiply(starts: Array, columns: Array, values: Array, vector: Array, product: Array) -> None:
     for row in range(len(product)):

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix
+from ..arrays import Array, Matrix, as_floats
 from ..native.kernel import kernel, unsigned
+from ..native.parallel import over_blocks, over_lists
+from .sparse_kernels import row_product, row_product_and_size
 
 
 class Entries(NamedTuple):
@@ -48,10 +50,12 @@ def assembled(parts: Sequence[Entries], shape: tuple[int, int]) -> Matrix:
     """The CSR matrix that is the sum of these entries."""
     if not parts:
         return sparse.csr_array(shape)
-    rows, columns, values = (
-        parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    rows, columns, values = zip(*parts, strict=True)
+    index = np.int32 if max(shape) < 2**31 else np.int64  # scipy keeps the type that it is given
+    places = [np.concatenate(own, dtype=index, casting="unsafe") for own in (rows, columns)]
+    joined = sparse.csr_array(
+        (values[0] if len(values) == 1 else np.concatenate(values), places), shape, float
     )
-    joined = sparse.csr_array((values, (rows, columns)), shape, float)
     joined.eliminate_zeros()
     return joined
 
@@ -59,7 +63,52 @@ def assembled(parts: Sequence[Entries], shape: tuple[int, int]) -> Matrix:
 def csr_views(rows: Matrix) -> tuple[Array, Array, Array]:
     """For kernels: the starts, columns and values of a CSR matrix, copied only if they must be."""
     starts = np.asarray(rows.indptr, np.int32 if rows.nnz < 2**31 else np.int64)
-    return starts, np.asarray(rows.indices, np.int32), np.ascontiguousarray(rows.data, float)
+    return starts, np.asarray(rows.indices, np.int32), as_floats(rows.data)
+
+
+def product_and_size(matrix: Matrix, vector: Array) -> tuple[Array, Array]:
+    """`matrix @ vector` and `abs(matrix) @ abs(vector)`, for a CSR matrix."""
+    product, size = np.empty((2, matrix.shape[0]))
+    over_lists(_product_and_size, *csr_views(matrix), as_floats(vector), product, size)
+    return product, size
+
+
+@kernel
+def _product_and_size(
+    start: int,
+    stop: int,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    vector: Array,
+    product: Array,
+    size: Array,
+) -> None:
+    for row in range(start, stop):
+        product[row], size[row] = row_product_and_size(starts, columns, values, row, vector)
+
+
+def quadratic_value(quadratic: Matrix, linear: Array, x: Array) -> float:
+    """`x @ quadratic @ x / 2 + linear @ x`, for a CSR matrix."""
+    given = (*csr_views(quadratic), as_floats(linear), as_floats(x))
+    return float(over_blocks(_quadratic_value, len(x), 1, *given).sum())
+
+
+@kernel
+def _quadratic_value(
+    start: int,
+    stop: int,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    linear: Array,
+    x: Array,
+    value: Array,
+) -> None:
+    total = 0.0
+    for j in range(start, stop):
+        total += (linear[j] + row_product(starts, columns, values, j, x) / 2) * x[j]
+    value[0] = total
 
 
 def renumbered(rows: Matrix, numbers: Array, width: int) -> Matrix:

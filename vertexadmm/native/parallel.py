@@ -19,6 +19,8 @@ Outcome = TypeVar("Outcome")
 
 #: Fewer items than this are not worth a thread.
 _ITEMS_PER_THREAD = 1 << 19
+#: The items in one block of `over_blocks`, and the work of one such item beside a plain copy.
+_BLOCK, _WORK_PER_ITEM = 1 << 16, 4
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
 
@@ -74,6 +76,25 @@ def over_lists(kernel: Callable[..., int], offsets: Any, *arguments: Any) -> lis
     return _over(kernel, balanced_bounds(offsets, threads).tolist(), (offsets, *arguments))
 
 
+def over_blocks(kernel: Callable[..., int], count: int, width: int, *arguments: Any) -> Any:
+    """`kernel(start, stop, *arguments, found)` for blocks that make up `range(count)`.
+
+    Each block writes `width` floats to `found`, which becomes its row of the result. The blocks do
+    not depend on the threads, so a sum over the rows does not either.
+    """
+    blocks = max(-(-count // _BLOCK), 1)
+    found = np.zeros((blocks, width))
+
+    def run_blocks(first: int, last: int) -> int:
+        for block in range(first, last):
+            kernel(block * _BLOCK, min((block + 1) * _BLOCK, count), *arguments, found[block])
+        return 0
+
+    threads = threads_for(_WORK_PER_ITEM * count)
+    _over(run_blocks, [blocks * k // threads for k in range(threads + 1)], ())
+    return found
+
+
 def balanced_bounds(offsets: Any, parts: int, unit: int = 1) -> Any:
     """Cut lists into parts of about equal work, counting a list as 4 items and in `unit` lists."""
     units = -(-(len(offsets) - 1) // unit)
@@ -85,4 +106,10 @@ def balanced_bounds(offsets: Any, parts: int, unit: int = 1) -> Any:
 
 
 def _over(kernel: Callable[..., int], bounds: list[int], arguments: tuple[Any, ...]) -> list[int]:
-    return map_threads(lambda span: kernel(*span, *arguments), itertools.pairwise(bounds))
+    """The first range runs here, which saves starting a thread and waiting for a core."""
+    first, *rest = itertools.pairwise(bounds)
+    if not rest:
+        return [kernel(*first, *arguments)]
+    with ThreadPoolExecutor(len(rest)) as pool:
+        others = [pool.submit(kernel, *span, *arguments) for span in rest]
+        return [kernel(*first, *arguments), *(other.result() for other in others)]

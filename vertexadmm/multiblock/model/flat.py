@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Matrix, starts_of
-from ...linalg.sparse_rows import Entries, assembled, dot, places_of, renumbered
+from ...linalg.sparse_rows import Entries, assembled, dot, places_of, quadratic_value, renumbered
 from .functions.terms import Objective, Oracle, Piece, pieces_within
 from .problem import Problem
 
@@ -32,8 +32,9 @@ class Polynomial(NamedTuple):
     squares: Squares
 
     def value(self, x: Array) -> float:
-        residuals, slopes = self.squares.residuals(x), self.linear + self.quadratic @ x / 2
-        return float(self.constant + dot(slopes, x) + dot(residuals, residuals) / 2)
+        residuals = self.squares.residuals(x)
+        value = quadratic_value(self.quadratic, self.linear, x)
+        return float(self.constant + value + dot(residuals, residuals) / 2)
 
 
 class Flat:

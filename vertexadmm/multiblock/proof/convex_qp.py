@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Matrix
+from ...linalg.sparse_rows import dot, quadratic_value
 
 #: A sum within this share of its terms cannot be told from 0.
 ROUNDING = 8 * float(np.finfo(float).eps)
@@ -30,8 +31,8 @@ class ConvexQP(NamedTuple):
 
     def objective(self, x: Array) -> float:
         """The value at `x`."""
-        smooth = (self.cost + self.quadratic @ x / 2) @ x
-        return float(self.constant + smooth + self.weight @ abs(x - self.centre))
+        smooth = quadratic_value(self.quadratic, self.cost, x)
+        return float(self.constant + smooth + dot(self.weight, abs(x - self.centre)))
 
     def violation(self, x: Array) -> float:
         """The most by which `x` breaks a bound or a row."""

@@ -29,10 +29,11 @@ class CurvedTerms:
     """
 
     def __init__(self, pieces: list[Piece], given: ConvexQP, squares: Squares, x: Array) -> None:
-        lower, upper = given.lower.copy(), given.upper.copy()
-        weight, centre = given.weight.copy(), given.centre.copy()
+        pieces = [piece for piece in pieces if piece.oracle.has_tangents]
+        kinks = given.lower, given.upper, given.weight, given.centre
+        lower, upper, weight, centre = (own.copy() if pieces else own for own in kinks)
         self.pieces, self._squares, constant = [], squares, given.constant
-        for places, oracle in (piece for piece in pieces if piece.oracle.has_tangents):
+        for places, oracle in pieces:
             constant -= oracle.value(x[places])
             if isinstance(oracle, Kinked):
                 least, most = oracle.bounds()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array
+from ...linalg.sparse_rows import product_and_size
 from ..termination.audit import Audit
 from .convex_qp import ConvexQP
 from .curved import CurvedTerms
@@ -30,16 +31,15 @@ class Judge:
         self._audit, self._x, self._y, self._squares = audit, x, y, flat.all_squares()
         is_open = ~self._held_by_oracles()
         self._is_moot, self._is_whole = not is_open.any(), bool(is_open.all())
-        self._rows = np.flatnonzero(abs(flat.matrix) @ is_open)
+        self._rows = np.flatnonzero(product_and_size(flat.matrix, is_open)[1])
+        has_all_rows = len(self._rows) == len(flat.lower)
+        of_rows, bounds = (flat.matrix, flat.lower, flat.upper), (terms.lower, terms.upper)
         program = ConvexQP(
             stated.linear,
             stated.quadratic,
             stated.constant + audit.other_terms(x),
-            flat.matrix[self._rows],
-            flat.lower[self._rows],
-            flat.upper[self._rows],
-            np.where(is_open, terms.lower, x),
-            np.where(is_open, terms.upper, x),
+            *(of_rows if has_all_rows else (own[self._rows] for own in of_rows)),
+            *(bounds if self._is_whole else (np.where(is_open, own, x) for own in bounds)),
             terms.weight,
             terms.centre,
         )
@@ -65,7 +65,7 @@ class Judge:
 
     def _first_proven(self, iterations: int, floor: float) -> tuple[Array, Array] | None:
         for x, own in self._candidates(iterations):
-            if not (np.isfinite(np.append(x, own)).all() and self._is_in_sets(x)):
+            if not (np.isfinite(x).all() and np.isfinite(own).all() and self._is_in_sets(x)):
                 continue
             if self._is_proven(x, own, iterations, floor):
                 y = self._y.copy()
@@ -152,4 +152,4 @@ class Judge:
     def _lifted(self, x: Array, y: Array) -> tuple[Array, Array]:
         """A residual is also the multiplier of the row that defines it."""
         residuals = self._squares.residuals(x)
-        return np.append(x, residuals), np.append(y, residuals)
+        return (np.append(x, residuals), np.append(y, residuals)) if len(residuals) else (x, y)

@@ -4,8 +4,12 @@ import functools
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, as_floats
 from ...linalg.least_norm import LeastNorm
+from ...linalg.sparse_kernels import row_product_and_size
+from ...linalg.sparse_rows import csr_views, dot, quadratic_value
+from ...native.kernel import kernel
+from ...native.parallel import over_lists
 from .bound import DualBound
 from .convex_qp import ROUNDING, ConvexQP
 from .fill import factor_entries, is_cheap_to_factor
@@ -48,13 +52,10 @@ class Prover:
             absolutely: Allow nothing for the size of the bound, which may be a mere offset.
         """
         program = self._program
-        activity, sizes = program.matrix @ x, abs(program.matrix).tocoo()
-        nearest, terms = np.clip(activity, program.row_lower, program.row_upper), sizes @ abs(x)
-        least = np.ones(len(activity))
-        np.minimum.at(least, sizes.row, np.where(sizes.data > 0, sizes.data, 1))
-        scales = np.minimum(1, terms + least) + (0 if absolutely else abs(nearest))
-        allowed = _VIOLATION * self._tol * scales + ROUNDING * terms
-        return bool((abs(activity - nearest) <= allowed).all())
+        given = map(as_floats, (program.row_lower, program.row_upper, x))
+        tol = np.array([_VIOLATION * self._tol])
+        rows = csr_views(program.matrix)
+        return not any(over_lists(_count_unmet, *rows, *given, tol, int(absolutely)))
 
     def polished(self, x: Array, y: Array, iterations: int) -> Array:
         """`x`, moved onto the rows that it nearly meets.
@@ -79,10 +80,7 @@ class Prover:
         if not self.are_rows_met(x):
             return None
         program = self._program
-        costs = abs(np.concatenate([program.cost, program.quadratic.diagonal(), program.weight]))
-        terms = (abs(program.cost) + abs(program.quadratic) @ abs(x)) @ abs(x)
-        terms += program.weight @ abs(x - program.centre)
-        floor = min(floor, terms + costs[costs > 0].min(initial=1))
+        floor = min(floor, _size_of_terms(program, x))
         wanted = GAP * self._tol * (abs(program.objective(x)) + floor)
         # Nearly parallel columns, as in a fit to years, are beyond the sparse solvers.
         for is_dense in (
@@ -93,3 +91,35 @@ class Prover:
             if gap.size <= wanted:
                 return gap.y
         return None
+
+
+def _size_of_terms(program: ConvexQP, x: Array) -> float:
+    """The sum of the magnitudes of the objective's terms, plus its least coefficient."""
+    costs, curvatures = abs(program.cost), abs(program.quadratic.diagonal())
+    least = min(own.min(where=own > 0, initial=1) for own in (costs, curvatures, program.weight))
+    terms = quadratic_value(2 * abs(program.quadratic), costs, abs(x))
+    return float(terms + dot(program.weight, abs(x - program.centre)) + least)
+
+
+@kernel
+def _count_unmet(
+    start: int,
+    stop: int,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    lower: Array,
+    upper: Array,
+    x: Array,
+    tol: Array,
+    absolutely: int,
+) -> int:
+    unmet = 0
+    for row in range(start, stop):
+        activity, terms = row_product_and_size(starts, columns, values, row, x)
+        nearest, least = min(max(activity, lower[row]), upper[row]), 1.0
+        for entry in range(starts[row], starts[row + 1]):
+            least = min(least, abs(values[entry])) if values[entry] != 0 else least
+        scale = min(1.0, terms + least) + (0.0 if absolutely else abs(nearest))
+        unmet += not abs(activity - nearest) <= tol[0] * scale + ROUNDING * terms
+    return unmet

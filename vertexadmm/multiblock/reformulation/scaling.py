@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array
+from ...arrays import Array, starts_of
 from ...linalg.equilibration import Equilibration
-from ...linalg.sparse_rows import row_numbers
 from ..model.flat import Flat
 from ..model.functions.smooth import LowRank
 
@@ -55,10 +54,13 @@ def finite_size(lower: Array, upper: Array) -> Array:
 
 class _Balance(Equilibration):
     def __init__(self, flat: Flat) -> None:
-        rows = row_numbers(flat.matrix)
-        binds = (np.isfinite(flat.lower) | np.isfinite(flat.upper))[rows]
-        columns, sizes = flat.matrix.indices[binds].astype(np.intp), abs(flat.matrix.data[binds])
-        super().__init__(rows[binds], columns, sizes, flat.matrix.shape)
+        matrix = flat.matrix
+        if not (binds := np.isfinite(flat.lower) | np.isfinite(flat.upper)).all():
+            is_kept = np.repeat(binds, np.diff(matrix.indptr))
+            starts = starts_of(np.diff(matrix.indptr) * binds)
+            arrays = matrix.data[is_kept], matrix.indices[is_kept], starts
+            matrix = sparse.csr_array(arrays, matrix.shape)
+        super().__init__(matrix)
         self._pieces = flat.terms.proximal
 
     def match_components(self, curvatures: Array) -> None:
@@ -66,7 +68,9 @@ class _Balance(Equilibration):
         from scipy.sparse.csgraph import connected_components
 
         size, nodes = len(self.columns), len(self.columns) + len(self.rows)
-        links = sparse.coo_array((self._sizes, (self._column, self._row + size)), (nodes, nodes))
+        starts, columns, values = self._matrix
+        starts = np.concatenate([np.zeros(size, starts.dtype), starts])  # columns are nodes first
+        links = sparse.csr_array((values, columns, starts), (nodes, nodes))
         count, labels = connected_components(links, directed=False)
         curved = np.flatnonzero(curvatures > 0)
         values, own = (curvatures * self.columns**2)[curved], labels[curved]

@@ -11,19 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...linalg.sparse_rows import dot
+from ...linalg.sparse_rows import product_and_size
 from ..model.flat import Flat
 from ..reformulation.scaling import Units, finite_size
+from .gradients import add_multipliers, piecewise_terms
 from .peers import Peers
-from .residuals import (
-    NO_ERRORS,
-    ROUNDING,
-    column_errors,
-    floor_of,
-    largest_size,
-    product_and_size,
-    row_errors,
-)
+from .residuals import NO_ERRORS, column_errors, floor_of, larger, largest_size, row_errors
 
 # Terms count for no more than this many times the largest of the problem's bounds, so that a huge
 # iterate cannot excuse a violation.
@@ -121,20 +114,17 @@ class Audit:
 
     def __call__(self, x: Array, y: Array, peaks: tuple[float, float] = (0.0, 0.0)) -> Findings:
         """`peaks` are the primal and dual sizes at the first audit."""
-        peers, terms, (rows, columns, _) = self.peers, self.flat.terms, self.units
+        peers, (rows, columns, _) = self.peers, self.units
         if peers.largest(not (np.isfinite(x).all() and np.isfinite(y).all()))[0]:
             return Findings(*[np.nan] * len(Findings._fields))
         objective, gradient, slopes = self.objective(x)
         activity, magnitudes = peers.row_sums(*product_and_size(self.flat.matrix, x))
         magnitudes *= self._binds[peers.own_rows]
-        pull, pull_sizes = product_and_size(self.transposed, y)
-        steepest = _largest(slopes * columns)
-        slopes += pull_sizes
-        slopes += terms.weight
+        sizes = add_multipliers(self.flat, self.transposed, columns, x, y, gradient, slopes)
         primal_size, dual_size, steepest = peers.largest(
-            _largest(magnitudes * rows[peers.own_rows], x / columns),
-            _largest(slopes * columns),
-            steepest,
+            larger(largest_size(magnitudes * rows[peers.own_rows]), sizes.x),
+            sizes.lagrangian_slope,
+            sizes.objective_slope,
         )
         size = max(primal_size, _PEAK_SHARE * peaks[0], self._least_size)
         steepest = max(self.data_slope, steepest) if self.data_slope else np.inf
@@ -144,8 +134,7 @@ class Audit:
         primal = row_errors(self.flat, rows, y, activity, magnitudes, cap)
         dual = NO_ERRORS
         if self.has_objective:
-            pull += gradient
-            dual = column_errors(self.flat, columns, x, pull, slopes, size, cost)
+            dual = column_errors(self.flat, columns, x, gradient, slopes, size, cost)
         worst, dual_worst, relative, dual_relative = peers.largest(
             primal.worst, dual.worst, primal.relative, dual.relative
         )
@@ -160,12 +149,8 @@ class Audit:
     def objective(self, x: Array) -> tuple[float, Array, Array]:
         """The value, the gradient of its smooth part, and the sizes of that gradient's terms."""
         terms, growing = self.flat.terms, self._growing
-        gradient, slopes = terms.linear.copy(), abs(terms.linear)
-        value = self.flat.stated.value(x) + dot(terms.weight, abs(x - terms.centre))
-        if self.flat.quadratic.nnz:
-            product, sizes = product_and_size(self.flat.quadratic, x)
-            gradient += product
-            slopes += abs(product) + ROUNDING * sizes
+        value, gradient, slopes = piecewise_terms(self.flat, x)
+        value += self.flat.stated.value(x)
         if len(growing):
             values = terms.growth[growing] * np.exp(terms.rate[growing] * x[growing])
             gradient[growing] += terms.rate[growing] * values

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Matrix
-from ...linalg.sparse_rows import csr_views
-from ...native.kernel import kernel, unsigned
-from ...native.parallel import over_items, over_lists
+from ...arrays import Array
+from ...native.kernel import kernel
+from ...native.parallel import over_blocks, over_items
 from ..model.flat import Flat
 
 # The floor is 1, but at most the size of the largest terms, and at least this share of that.
@@ -34,14 +33,9 @@ NO_ERRORS = Errors(0.0, 0.0, 0.0)
 def row_errors(
     flat: Flat, units: Array, y: Array, activity: Array, magnitudes: Array, cap: float
 ) -> Errors:
-    """For as many of the first rows as `activity` has. Scaled terms count up to `cap`.
-
-    This overwrites `activity` and `magnitudes`, since fresh memory is slow to touch.
-    """
-    violations, relative, gaps = activity, magnitudes, np.empty(len(activity))
+    """For as many of the first rows as `activity` has. Scaled terms count up to `cap`."""
     given = (np.array([cap]), flat.lower, flat.upper, units, y, activity, magnitudes)
-    over_items(_row_errors, len(gaps), *given, violations, relative, gaps)
-    return Errors(largest_size(violations), largest_size(relative), float(gaps.sum()))
+    return _combined(over_blocks(_row_errors, len(activity), len(NO_ERRORS), *given))
 
 
 def column_errors(
@@ -61,22 +55,23 @@ def column_errors(
         steps[~(np.isfinite(steps) & (steps > 0))] = 1.0
         moved = oracle.prox(x[places] - steps[:, None] * gradient[places], steps) - x[places]
         unmet[places] = moved / steps[:, None]
-    violations, relative, gaps = unmet, slope_scales, x_scales
     arrays = (terms.lower, terms.upper, x, unmet, x_scales, slope_scales)
-    over_items(_column_errors, len(x), *arrays, violations, relative, gaps)
-    return Errors(largest_size(violations), largest_size(relative), float(gaps.sum()))
+    return _combined(over_blocks(_column_errors, len(x), len(NO_ERRORS), *arrays))
 
 
-def product_and_size(matrix: Matrix, vector: Array) -> tuple[Array, Array]:
-    """`matrix @ vector` and `abs(matrix) @ abs(vector)`, for a CSR matrix."""
-    product, size = np.empty((2, matrix.shape[0]))
-    over_lists(_product_and_size, *csr_views(matrix), vector, product, size)
-    return product, size
+def _combined(blocks: Array) -> Errors:
+    worst, relative, _ = blocks.max(axis=0).tolist()
+    return Errors(worst, relative, float(blocks[:, 2].sum()))
 
 
 def largest_size(values: Array) -> float:
     """`abs(values).max()`, or 0 if there are none."""
     return float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
+
+
+def larger(first: float, second: float) -> float:
+    """NaN if either is, which `max` does not promise."""
+    return first if first >= second or first != first else second
 
 
 def floor_of(size: float) -> float:
@@ -86,26 +81,6 @@ def floor_of(size: float) -> float:
 def _ratio(top: float, bottom: float) -> float:
     """0 / 0 is 0."""
     return top / bottom if top != 0 else 0.0
-
-
-@kernel
-def _product_and_size(
-    start: int,
-    stop: int,
-    starts: Array,
-    columns: Array,
-    values: Array,
-    vector: Array,
-    product: Array,
-    size: Array,
-) -> None:
-    for row in range(start, stop):
-        total = magnitude = 0.0
-        for entry in range(starts[row], starts[row + 1]):
-            term = values[unsigned(entry)] * vector[unsigned(columns[unsigned(entry)])]
-            total += term
-            magnitude += abs(term)
-        product[row], size[row] = total, magnitude
 
 
 @kernel
@@ -119,18 +94,18 @@ def _row_errors(
     y: Array,
     activity: Array,
     magnitudes: Array,
-    violations: Array,
-    relative: Array,
-    gaps: Array,
+    errors: Array,
 ) -> None:
+    worst = relative = gap = 0.0
     for row in range(start, stop):
         nearest, own_cap = min(max(activity[row], lower[row]), upper[row]), cap[0] / units[row]
         scale = max(abs(nearest), min(magnitudes[row], own_cap))
         scale += floor_of(own_cap) + ROUNDING * magnitudes[row]
         slack = activity[row] - (upper[row] if y[row] > 0 else lower[row])
-        violations[row] = abs(activity[row] - nearest)
-        relative[row] = _ratio(violations[row], scale)
-        gaps[row] = y[row] * slack if y[row] != 0 else 0.0
+        violation = abs(activity[row] - nearest)
+        worst, relative = larger(worst, violation), larger(relative, _ratio(violation, scale))
+        gap += y[row] * slack if y[row] != 0 else 0.0
+    errors[0], errors[1], errors[2] = worst, relative, gap
 
 
 @kernel
@@ -168,14 +143,15 @@ def _column_errors(
     unmet: Array,
     x_scales: Array,
     slope_scales: Array,
-    violations: Array,
-    relative: Array,
-    gaps: Array,
+    errors: Array,
 ) -> None:
     """A slope that points to a near bound is an error only as far as the bound is still away."""
+    worst = relative = gap = 0.0
     for j in range(start, stop):
         distance = (upper[j] if unmet[j] > 0 else lower[j]) - x[j]
         is_near = abs(distance) <= x_scales[j]
         violation = abs(unmet[j]) * (_ratio(abs(distance), x_scales[j]) if is_near else 1.0)
-        gaps[j] = unmet[j] * (distance if is_near else -x[j])
-        violations[j], relative[j] = violation, _ratio(violation, slope_scales[j])
+        worst = larger(worst, violation)
+        relative = larger(relative, _ratio(violation, slope_scales[j]))
+        gap += unmet[j] * (distance if is_near else -x[j])
+    errors[0], errors[1], errors[2] = worst, relative, gap

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, take
+from ...arrays import Array, take_joined
 from ...linalg.sparse_rows import places_of
+from ...native.kernel import kernel, unsigned
+from ...native.parallel import over_items
 from ..iteration.iterate import Iterate
 from ..reformulation.two_block import TwoBlock
 from .audit import Audit, Findings
@@ -84,7 +86,6 @@ class StoppingTest:
             [self._shard[name + suffix][:n] for name, n in zip(ANSWER_FIELDS, lengths, strict=True)]
             for suffix in ("", "_audited")
         )
-        self._joined = np.empty(sum(lengths))
         saved.pop("answer", None)  # release 0.1.0 kept the whole last answer there
 
     def audit(self, iteration: int) -> Findings:
@@ -118,11 +119,11 @@ class StoppingTest:
 
     def _answer(self, fields: list[Array]) -> tuple[Array, Array]:
         """x for this worker's blocks, and y for the rows that it has."""
-        part, own = self._part, np.concatenate(fields, out=self._joined)
-        answer, pieces = np.zeros(len(part.factors)), [take(own, at) for at in part.answer.sent]
-        for places, values in zip(part.answer.received, self._shard.exchange(pieces), strict=True):
-            answer[places] = values
-        answer *= part.factors
+        part = self._part
+        answer = np.zeros(len(part.factors))
+        pieces = self._shard.exchange([take_joined(fields, at) for at in part.answer.sent])
+        for places, values in zip(part.answer.received, pieces, strict=True):
+            over_items(_put_scaled, len(places), places, values, part.factors, answer)
         return answer[: len(part.columns)], answer[len(part.columns) :]
 
     def _ask(self, method: str, x: Array | None, y: Array | None, *numbers: Any) -> Any:
@@ -166,3 +167,11 @@ class StoppingTest:
         for x in guesses:
             if suggests_ray(self._audit, x, size, effort):
                 yield "unbounded", self._ask("ray", x, None, size, effort)
+
+
+@kernel
+def _put_scaled(
+    start: int, stop: int, places: Array, values: Array, factors: Array, answer: Array
+) -> None:
+    for k in range(start, stop):
+        answer[unsigned(places[k])] = values[k] * factors[unsigned(places[k])]
