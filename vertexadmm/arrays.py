@@ -43,16 +43,20 @@ def sort_by_key(keys: Array, buckets: int) -> tuple[Array, Array]:
     return order, starts[:-1]
 
 
-def take(values: Array, indices: Array) -> Array:
-    """Return `values[indices]` without first widening the indices, as numpy would."""
+def take(values: Array, indices: Array, skip_zeros: bool = False) -> Array:
+    """Return `values[indices]` without first widening the indices, as numpy would.
+
+    With `skip_zeros` no 0 is written, so a long run of them takes no memory until it is changed.
+    """
     if values.shape[1:] == (1,):
-        return take(values[:, 0], indices)[:, None]
+        return take(values[:, 0], indices, skip_zeros)[:, None]
     if values.ndim > 1 or values.dtype.kind not in "biuf" or values.strides[0] < values.itemsize:
         return values.take(indices, axis=0)
-    taken = np.empty(len(indices), values.dtype)
+    taken = (np.zeros if skip_zeros else np.empty)(len(indices), values.dtype)
     items, stride = strided(values.copy() if values.strides[0] % values.itemsize else values)
     bits = f"i{values.itemsize}"  # one kernel serves all types of a size
-    over_items(_take, len(indices), items.view(bits), stride, indices, taken.view(bits))
+    given = (items.view(bits), stride, indices, int(skip_zeros))
+    over_items(_take, len(indices), *given, taken.view(bits))
     return taken
 
 
@@ -94,9 +98,13 @@ def _sort_by_key(keys: Array, starts: Array, order: Array) -> None:
 
 
 @kernel
-def _take(start: int, stop: int, values: Array, stride: int, indices: Array, taken: Array) -> None:
+def _take(
+    start: int, stop: int, values: Array, stride: int, indices: Array, skip_zeros: int, taken: Array
+) -> None:
     for place in range(start, stop):
-        taken[unsigned(place)] = values[indices[unsigned(place)] * stride]
+        value = values[indices[unsigned(place)] * stride]
+        if not skip_zeros or value:
+            taken[unsigned(place)] = value
 
 
 @kernel
@@ -131,27 +139,37 @@ def starts_of(lengths: Array) -> Array:
 
 def items_of(starts: Array, chosen: Array) -> Array:
     """The places of the chosen runs' items, run after run."""
-    first = starts[chosen]
-    lengths = starts[chosen + 1] - first
-    items: Array = np.repeat(first - starts_of(lengths)[:-1], lengths)
-    items += np.arange(len(items))
+    starts, chosen = np.ascontiguousarray(starts, np.int64), np.ascontiguousarray(chosen, np.int32)
+    items = np.empty(count_items(starts, chosen), np.int64)
+    _list_items(starts, chosen, items)
     return items
 
 
 def take_runs(values: Array, starts: Array, chosen: Array) -> Array:
     """`values[items_of(starts, chosen)]`, without an index for each item."""
     unit, chosen = values.itemsize, np.asarray(chosen, np.int32)
-    taken = np.empty(_count_items(starts, chosen), values.dtype)
+    taken = np.empty(count_items(starts, chosen), values.dtype)
     _take_runs(values.view(f"i{unit}"), starts, chosen, taken.view(f"i{unit}"))
     return taken
 
 
 @kernel
-def _count_items(starts: Array, chosen: Array) -> int:
+def count_items(starts: Array, chosen: Array) -> int:
+    """The total length of the chosen runs."""
     count = 0
     for run in chosen:
-        count += starts[unsigned(run + 1)] - starts[unsigned(run)]
+        count += max(starts[unsigned(run + 1)] - starts[unsigned(run)], 0)
     return count
+
+
+@kernel
+def _list_items(starts: Array, chosen: Array, items: Array) -> None:
+    cursor = 0
+    for run in chosen:
+        item, stop = starts[unsigned(run)], starts[unsigned(run + 1)]
+        while item < stop:
+            items[unsigned(cursor)] = item
+            cursor, item = cursor + 1, item + 1
 
 
 @kernel

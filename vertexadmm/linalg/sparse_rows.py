@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Matrix, as_floats
+from ..arrays import Array, Matrix, as_floats, count_items
 from ..native.kernel import kernel, unsigned
 from ..native.parallel import over_blocks, over_lists
+from ..native.primitives import prefetch
 from .sparse_kernels import row_product, row_product_and_size
 
 
@@ -111,12 +112,20 @@ def _quadratic_value(
     value[0] = total
 
 
-def renumbered(rows: Matrix, numbers: Array, width: int) -> Matrix:
-    """A CSR matrix with column j moved to `numbers[j]`, and dropped if that is negative."""
-    given = csr_views(rows)
-    starts, columns, values = map(np.empty_like, given)
-    count = _renumber(*given, np.asarray(numbers, np.int32), starts, columns, values)
-    return sparse.csr_array((values[:count], columns[:count], starts), (rows.shape[0], width))
+def renumbered(matrix: Matrix, numbers: Array, width: int, rows: Array | None = None) -> Matrix:
+    """A CSR matrix with column j moved to `numbers[j]`, and dropped if that is negative.
+
+    It has only these `rows`, if any are given.
+    """
+    given = starts, _, _ = csr_views(matrix)
+    rows = np.arange(matrix.shape[0]) if rows is None else rows
+    rows, numbers = np.ascontiguousarray(rows, np.int32), np.ascontiguousarray(numbers, np.int32)
+    most, new_starts = count_items(starts, rows), np.empty(len(rows) + 1, starts.dtype)
+    columns, values = np.empty(most, np.int32), np.empty(most)
+    count = _renumber(*given, rows, numbers, new_starts, columns, values)
+    for array in columns, values:
+        array.resize(count, refcheck=False)  # in place, where scipy would copy a short slice
+    return sparse.csr_array((values, columns, new_starts), (len(rows), width))
 
 
 @kernel
@@ -124,25 +133,43 @@ def _renumber(
     starts: Array,
     columns: Array,
     values: Array,
+    rows: Array,
     numbers: Array,
     new_starts: Array,
     new_columns: Array,
     new_values: Array,
 ) -> int:
     count = new_starts[0] = 0
-    for row in range(len(starts) - 1):
-        for entry in range(starts[row], starts[row + 1]):
+    for place in range(len(rows)):
+        prefetch(starts, rows[min(place + 32, len(rows) - 1)])
+        ahead = starts[unsigned(rows[min(place + 16, len(rows) - 1)])]
+        prefetch(columns, ahead)
+        prefetch(values, ahead)
+        entry, stop = starts[unsigned(rows[place])], starts[unsigned(rows[place] + 1)]
+        while entry < stop:
             column = numbers[unsigned(columns[unsigned(entry)])]
             if column >= 0:
                 new_columns[unsigned(count)] = column
                 new_values[unsigned(count)] = values[unsigned(entry)]
                 count += 1
-        new_starts[row + 1] = count
+            entry += 1
+        new_starts[place + 1] = count
     return count
 
 
-def places_of(chosen: Array, count: int) -> Array:
+def distinct(keys: Array) -> tuple[Array, Array]:
+    """Where each key first occurs, from the least up, and the number of each item's key."""
+    if (keys[1:] < keys[:-1]).any():
+        return np.unique(keys, return_index=True, return_inverse=True)[1:]
+    is_first = np.ones(len(keys), bool)  # as they are in order, no sort is needed
+    np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
+    numbers = np.cumsum(is_first)
+    numbers -= 1
+    return np.flatnonzero(is_first), numbers
+
+
+def places_of(chosen: Array, count: int, dtype: type = np.int64) -> Array:
     """For each of `count` items its place among the chosen, or -1."""
-    places = np.full(count, -1)
-    places[chosen] = np.arange(len(chosen))
+    places: Array = np.full(count, -1, dtype)
+    places[chosen] = np.arange(len(chosen), dtype=dtype)
     return places

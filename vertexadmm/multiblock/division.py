@@ -9,8 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, items_of, sort_by_key
+from ..arrays import Array, items_of, sort_by_key, take
 from ..engine.placement.shard import ShardNumbers
+from ..linalg.sparse_rows import product_and_size
 from ..native.parallel import map_threads, side_by_side, thread_limit, threads_for
 from .reformulation.side_part import Part, SidePart
 from .reformulation.two_block import TwoBlock
@@ -24,7 +25,7 @@ def divide(
     model: TwoBlock, certifier: Certifier, shards: Sequence[ShardNumbers]
 ) -> list[tuple[Part, StatedPart]]:
     by_side = [np.flatnonzero(model.sides == side) for side in (0, 1)]
-    vertices = [[by_side[side][shard.vertices[side]] for side in (0, 1)] for shard in shards]
+    vertices = [[take(by_side[k], shard.vertices[k]) for k in (0, 1)] for shard in shards]
     masters = [
         np.concatenate([own[side][: shard.masters[side]] for side in (0, 1)])
         for own, shard in zip(vertices, shards, strict=True)
@@ -42,10 +43,8 @@ def divide(
             lambda: map_threads(side_of, places),
             lambda: _divide_stated(model, certifier, masters, [shard.edges for shard in shards]),
         )
-    return [
-        (Part(sides[2 * worker : 2 * worker + 2], model.rhs[shard.edges], size), stated[worker])
-        for worker, shard in enumerate(shards)
-    ]
+    rhs = [take(model.rhs, shard.edges, skip_zeros=True) for shard in shards]
+    return [(Part(sides[2 * k : 2 * k + 2], rhs[k], size), stated[k]) for k in range(len(shards))]
 
 
 def _divide_stated(
@@ -76,11 +75,9 @@ def _divide_stated(
     row_places = np.zeros(len(flat.lower), np.int32)
     for own in own_rows:
         row_places[own] = np.arange(len(own))
-    transposed = audit.transposed
 
     def held_by(worker: int) -> tuple[Audit, Array]:
-        is_shared = np.zeros(len(flat.lower), bool)
-        is_shared[transposed[columns[worker]].indices] = True
+        is_shared = product_and_size(flat.matrix, column_homes == worker)[1] > 0
         is_shared &= (row_homes >= 0) & (row_homes != worker)
         rows = np.append(own_rows[worker], np.flatnonzero(is_shared))
         return audit.part(columns[worker], rows, worker == 0), rows

@@ -16,7 +16,7 @@ from ..native.by_value import pickle_by_value
 from ..resources import allowed_cores, share_of_cores
 from . import failures
 from .mpi_transport import MpiTransport, PeerFailed, finish_transfers, pieces, wait_until
-from .pickling import empty_frames, from_frames, to_frames
+from .pickling import from_frames, room_for, to_frames, to_send
 
 _OBJECT_TAG = 2
 # How long a rank that has failed waits for the others to finish their superstep.
@@ -116,22 +116,22 @@ class Ranks:
         return self._communicators[size]
 
     def _send(self, value: object, rank: int) -> None:
-        frames = to_frames(value)
+        frames, contents = to_frames(value)
         # A synchronous send ends only when the other rank is ready for the rest.
-        lengths = self._everyone.issend([len(part) for part in frames], rank, _OBJECT_TAG)
-        wait_until(lengths.Test)
+        described = self._everyone.issend(frames, rank, _OBJECT_TAG)
+        wait_until(described.Test)
         finish_transfers(
-            [self._everyone.Isend(p, rank, _OBJECT_TAG) for b in frames for p in pieces(b)]
+            [self._everyone.Isend(p, rank, _OBJECT_TAG) for b in contents for p in pieces(b)]
         )
 
     def _receive(self, rank: int) -> Any:
         wait_until(lambda: self._everyone.Iprobe(rank, _OBJECT_TAG))
-        lengths = self._everyone.recv(None, rank, _OBJECT_TAG)
-        frames = empty_frames(lengths)
+        frames = self._everyone.recv(None, rank, _OBJECT_TAG)
+        awaited = to_send(frames, contents := room_for(frames))
         finish_transfers(
-            [self._everyone.Irecv(p, rank, _OBJECT_TAG) for b in frames for p in pieces(b)]
+            [self._everyone.Irecv(p, rank, _OBJECT_TAG) for b in awaited for p in pieces(b)]
         )
-        return from_frames(frames)
+        return from_frames(contents)
 
     @contextlib.contextmanager
     def _all_or_nothing(self) -> Iterator[None]:

@@ -4,29 +4,61 @@ import os
 import pickle
 import tempfile
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+# Shorter arrays are sent without a look. Others are compared a piece at a time, to stop early.
+_LEAST_REPEATED, _WORDS_AT_ONCE = 1 << 16, 1 << 15
 
-def to_frames(value: object) -> list[memoryview]:
-    """A pickle, and then the memory of each array in it (PEP 574)."""
+
+class Frame(NamedTuple):
+    """Describes the bytes of a pickle, or of an array in it."""
+
+    length: int
+    #: If they are these 8 bytes over and over, as an array of zeros is, they need not be sent.
+    pattern: int | None
+
+
+def to_frames(value: object) -> tuple[list[Frame], list[memoryview]]:
+    """A pickle and then each array in it (PEP 574), and the memory of those that must be sent."""
     buffers: list[pickle.PickleBuffer] = []
     skeleton = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
-    return [memoryview(skeleton), *(buffer.raw() for buffer in buffers)]
+    contents = [memoryview(skeleton), *(buffer.raw() for buffer in buffers)]
+    frames = [Frame(len(content), _pattern_of(content)) for content in contents]
+    return frames, to_send(frames, contents)
 
 
-def empty_frames(lengths: Iterable[int]) -> list[memoryview]:
-    """Room to receive frames in. Private memory gets huge pages, where shared memory does not."""
-    return [np.empty(length, np.uint8).data for length in lengths]
+def room_for(frames: Iterable[Frame]) -> list[memoryview]:
+    """With the patterns filled in. Private memory gets huge pages, unlike shared memory."""
+    contents = []
+    for length, pattern in frames:
+        words = (np.zeros if pattern == 0 else np.empty)(-(-length // 8), np.int64)
+        if pattern:
+            words.fill(pattern)
+        contents.append(words.view(np.uint8)[:length].data)
+    return contents
 
 
-def from_frames(frames: list[memoryview]) -> Any:
-    return pickle.loads(frames[0], buffers=frames[1:])
+def to_send(frames: list[Frame], contents: list[memoryview]) -> list[memoryview]:
+    return [own for (_, pattern), own in zip(frames, contents, strict=True) if pattern is None]
 
 
-#: A pickle in the shared file: the offset and the length of each of its frames.
-SharedPickle = list[tuple[int, int]]
+def from_frames(contents: list[memoryview]) -> Any:
+    return pickle.loads(contents[0], buffers=contents[1:])
+
+
+def _pattern_of(content: memoryview) -> int | None:
+    if len(content) < _LEAST_REPEATED:
+        return None
+    words, rest = np.frombuffer(content, np.int64, len(content) // 8), len(content) % 8
+    pieces = (words[k : k + _WORDS_AT_ONCE] for k in range(0, len(words), _WORDS_AT_ONCE))
+    ends_alike = content[len(content) - rest :] == content[:rest]
+    return int(words[0]) if ends_alike and all((own == words[0]).all() for own in pieces) else None
+
+
+#: A pickle in the shared file: its frames, and the offset of each that was written.
+SharedPickle = tuple[list[Frame], list[int]]
 
 
 def open_shared_file() -> int:
@@ -39,22 +71,23 @@ def open_shared_file() -> int:
 
 def write_shared(shared_file: int, value: object, reserve: Callable[[int], int]) -> SharedPickle:
     """Write `value` at the offsets that `reserve` hands out."""
-    places = []
-    for frame in to_frames(value):
-        offset, done = reserve(len(frame)), 0
-        while done < len(frame):
-            done += os.pwrite(shared_file, frame[done:], offset + done)
-        places.append((offset, len(frame)))
-    return places
-
-
-def read_shared(shared_file: int, places: SharedPickle) -> Any:
-    frames = empty_frames(length for _, length in places)
-    for frame, (offset, length) in zip(frames, places, strict=True):
+    frames, contents = to_frames(value)
+    offsets = [reserve(len(content)) for content in contents]
+    for content, offset in zip(contents, offsets, strict=True):
         done = 0
-        while done < length:
-            count = os.preadv(shared_file, [frame[done:]], offset + done)
+        while done < len(content):
+            done += os.pwrite(shared_file, content[done:], offset + done)
+    return frames, offsets
+
+
+def read_shared(shared_file: int, stored: SharedPickle) -> Any:
+    frames, offsets = stored
+    contents = room_for(frames)
+    for content, offset in zip(to_send(frames, contents), offsets, strict=True):
+        done = 0
+        while done < len(content):
+            count = os.preadv(shared_file, [content[done:]], offset + done)
             if not count:
                 raise EOFError("a shared pickle is cut short")
             done += count
-    return from_frames(frames)
+    return from_frames(contents)

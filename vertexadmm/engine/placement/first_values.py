@@ -62,7 +62,7 @@ def first_values(
         if stored is not given and stored.dtype.kind != "f" and (stored != given).any():
             raise ProgramError(f"{name} holds {place.dtype}, which cannot store the values given")
         if name in measures:
-            stored = np.broadcast_to(stored, size).copy()
+            stored = stored if stored.shape == (size,) else np.broadcast_to(stored, size).copy()
             if (stored < 0).any():
                 raise ProgramError(f"{name} holds lengths, which cannot be negative")
         if stored.ndim > len(place.shape):

@@ -116,7 +116,7 @@ class Sharder:
             return mask
         if numbers is not None and name in self._starts:
             return arrays.take_runs(values, self._starts[name], numbers)
-        return values.copy() if numbers is None else take(values, numbers)
+        return values.copy() if numbers is None else take(values, numbers, skip_zeros=True)
 
     def _numbers(self, part: int, space: int) -> Array:
         graph, numbers = self._cut.graph, self._topology.numbers(part, space)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Matrix, starts_of
+from ...arrays import Array, Matrix, starts_of, take
 from ...linalg.sparse_rows import Entries, assembled, dot, places_of, quadratic_value, renumbered
 from .functions.terms import Objective, Oracle, Piece, pieces_within
 from .problem import Problem
@@ -101,20 +101,20 @@ class Flat:
         It has only what an audit reads, and no names.
         """
         part, terms, size = object.__new__(Flat), self.terms, len(columns)
-        places = places_of(columns, self.size)
+        places = places_of(columns, self.size, np.int32)
         part.size, part.is_qp, part.has_prox = size, self.is_qp, self.has_prox[columns]
-        part.matrix = renumbered(self.matrix[rows], places, size)
-        part.lower, part.upper = self.lower[rows], self.upper[rows]
-        part.quadratic = renumbered(self.quadratic[columns], places, size)
+        part.matrix = renumbered(self.matrix, places, size, rows)
+        part.lower, part.upper = take(self.lower, rows), take(self.upper, rows)
+        part.quadratic = renumbered(self.quadratic, places, size, columns)
         part.terms = Objective(1, (size,))
         for name in ("linear", "growth", "rate", "weight", "centre", "lower", "upper"):
-            setattr(part.terms, name, getattr(terms, name)[columns])
+            setattr(part.terms, name, take(getattr(terms, name), columns, skip_zeros=True))
         part.terms.smooth = pieces_within(terms.smooth, places)
         part.terms.proximal = pieces_within(terms.proximal, places)
 
         constant, linear, quadratic, (roots, targets) = self.stated
         if quadratic is not self.quadratic:
-            quadratic = renumbered(quadratic[columns], places, size)
+            quadratic = renumbered(quadratic, places, size, columns)
         is_empty, roots = np.diff(roots.indptr) == 0, renumbered(roots, places, size)
         is_here = (np.diff(roots.indptr) > 0) | (is_empty & has_constant)
         part.stated = Polynomial(

@@ -11,7 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Matrix
-from ...linalg.sparse_rows import Entries, any_in, assembled, places_of, row_numbers, sums_in
+from ...linalg.sparse_rows import (
+    Entries,
+    any_in,
+    assembled,
+    distinct,
+    places_of,
+    row_numbers,
+    sums_in,
+)
 from ..model.flat import Flat
 from .scaling import Units
 
@@ -60,8 +68,8 @@ class Coupling:
         # An incidence is a block in a constraint.
         coupled = np.flatnonzero((binds & ~is_local)[parts.row])
         keys = flat.constraint[parts.row[coupled]] * flat.blocks + parts.block[coupled]
-        keys, incidence = np.unique(keys, return_inverse=True)
-        constraint, block = np.divmod(keys, max(flat.blocks, 1))
+        firsts, incidence = distinct(keys)
+        constraint, block = np.divmod(keys[firsts], max(flat.blocks, 1))
         count = int(flat.constraint.max(initial=-1)) + 1
         degrees = np.bincount(constraint, minlength=count)
         has_range = any_in(flat.constraint, (binds & ~is_equation)[:given], count)
@@ -98,9 +106,7 @@ class Coupling:
         coordinates = self._add_coordinates(nodes, shares[own_links])
         self._add_entries(own_links, coordinates, -1.0)
         # An edge is a two-block constraint, or an incidence of a constraint's vertex.
-        _, leading, self.edge_of_link = np.unique(
-            np.concatenate([leaders, incidence[starred]]), return_index=True, return_inverse=True
-        )
+        leading, self.edge_of_link = distinct(np.concatenate([leaders, incidence[starred]]))
         self.edge_ends = self.links.first[leading], self.links.second[leading]
 
     def weigh(self, units: Units | None) -> None:
@@ -129,6 +135,8 @@ class Coupling:
         links, (rows, columns, values) = self.links, self.entries
         self.is_split = is_split = sides[self.edge_ends[0]] == sides[self.edge_ends[1]]
         self.sides = np.concatenate([sides, 1 - sides[self.edge_ends[0][is_split]]])
+        if not is_split.any():
+            return
         split = np.flatnonzero(is_split[self.edge_of_link])
         split = split[np.argsort(self.edge_of_link[split], kind="stable")]
         middles = self.vertices + (np.cumsum(is_split) - 1)[self.edge_of_link[split]]
@@ -146,6 +154,8 @@ class Coupling:
 
     def add_leaves(self, originals: Array, weights: Array) -> Array:
         """Copy these coordinates to a new vertex for each of their blocks. Return the copies."""
+        if not len(originals):
+            return originals
         blocks, leaf = np.unique(self.owner[originals], return_inverse=True)
         links, leaves = len(self.links.rhs) + np.arange(len(originals)), self.vertices + leaf
         self.copied, nothing = blocks, np.zeros(len(originals))

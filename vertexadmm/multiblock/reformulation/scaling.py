@@ -49,7 +49,8 @@ def find_units(flat: Flat) -> Units:
 
 def finite_size(lower: Array, upper: Array) -> Array:
     """The larger magnitude of two bounds, counting an infinite one as 0."""
-    return np.asarray(np.nan_to_num(np.abs([lower, upper]), posinf=0.0).max(axis=0))
+    sizes = np.where(np.isfinite(lower), abs(lower), 0.0)
+    return np.asarray(np.maximum(sizes, abs(upper), out=sizes, where=np.isfinite(upper)))
 
 
 class _Balance(Equilibration):

@@ -28,22 +28,22 @@ class SidePart:
         self.is_linearized = model.is_linearized[own_vertices]
         self.is_forward = model.is_forward[own_vertices]
         self.is_searching = model.is_searching[own_vertices]
-        self.least_curvature = model.least_curvature[own_vertices]
+        self.least_curvature = take(model.least_curvature, own_vertices, skip_zeros=True)
         #: How many coordinates and local rows each master has.
         self.sizes, self.row_counts = (
-            (starts[own_vertices + 1] - starts[own_vertices]).astype(np.int32)
+            (take(starts[1:], own_vertices) - take(starts, own_vertices)).astype(np.int32)
             for starts in (model.starts, model.local_starts)
         )
 
-        own, places = replicas[: self.sizes.sum()], places_of(replicas, len(model.owner))
+        own, places = replicas[: self.sizes.sum()], places_of(replicas, len(model.owner), np.int32)
         self.linear, self.gram, self.quadratic_diagonal = _taken(
             own, (model.linear, model.gram, model.quadratic_diagonal)
         )
         self.lower, self.upper = _taken(own, (model.lower, model.upper))
         #: These are empty if no coordinate here has such a term.
-        self.weight, self.centre = _taken(own, (model.weight, model.centre), if_any=True)
-        self.growth, self.rate = _taken(own, (model.growth, model.rate), if_any=True)
-        self.links = renumbered(model.matrix[links], places, len(replicas))
+        self.weight, self.centre = _taken_if_any(own, model.weight, model.centre)
+        self.growth, self.rate = _taken_if_any(own, model.growth, model.rate)
+        self.links = renumbered(model.matrix, places, len(replicas), links)
 
         #: Where the held coordinates are, the mirrors' too. The next four are for those alone.
         self.held_places = np.flatnonzero(model.is_held[replicas])
@@ -61,9 +61,9 @@ class SidePart:
         self.smooth_bounds = [(terms.lower[own[at]], terms.upper[own[at]]) for at, _ in self.smooth]
 
         local = items_of(model.local_starts, own_vertices)
-        self.local = renumbered(model.local[local], places, len(own))
+        self.local = renumbered(model.local, places, len(own), local)
         rows = model.local_rows[local]
-        self.local_lower, self.local_upper = model.flat.lower[rows], model.flat.upper[rows]
+        self.local_lower, self.local_upper = _taken(rows, (model.flat.lower, model.flat.upper))
         #: For each local row, whether it is the sum of a constraint's vertex.
         self.is_sum = model.local_owner[local] >= model.flat.blocks
 
@@ -72,7 +72,7 @@ class SidePart:
         is_mixed = is_system | np.repeat(self.is_linearized, self.sizes)
         self.quadratic: Matrix = None
         if is_mixed.any():
-            self.quadratic = renumbered(model.quadratic[own], places, len(own))
+            self.quadratic = renumbered(model.quadratic, places, len(own), own)
         #: The columns of the vertices that solve systems or QPs, in the links of all workers.
         self.columns: Matrix = None
         if is_system.any():
@@ -91,8 +91,11 @@ class Part(NamedTuple):
     whole_size: int
 
 
-def _taken(chosen: Array, arrays: Iterable[Array], if_any: bool = False) -> list[Array]:
-    first, *rest = arrays
-    if if_any and not (first.any() and first[chosen].any()):
-        chosen = chosen[:0]
-    return [take(array, chosen) for array in (first, *rest)]
+def _taken(chosen: Array, arrays: Iterable[Array]) -> list[Array]:
+    return [take(array, chosen, skip_zeros=True) for array in arrays]
+
+
+def _taken_if_any(chosen: Array, factors: Array, others: Array) -> list[Array]:
+    if not (own := take(factors, chosen, skip_zeros=True)).any():
+        return [np.zeros(0), np.zeros(0)]
+    return [own, take(others, chosen, skip_zeros=True)]

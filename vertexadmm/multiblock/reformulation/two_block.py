@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...arrays import Array, Matrix, starts_of
-from ...linalg.sparse_rows import any_in, assembled, largest_in, row_numbers, sums_in
+from ...linalg.sparse_rows import any_in, assembled, distinct, largest_in, row_numbers, sums_in
 from ...native.parallel import side_by_side
 from ..model.flat import Flat
 from ..model.functions.smooth import LowRank
@@ -138,8 +138,9 @@ class TwoBlock:
         terms, size = self.flat.terms, len(self.owner)
 
         def held(values: Array, otherwise: float = 0.0) -> Array:
-            placed = np.full(size, otherwise)
-            placed[self.holder] = values
+            placed = np.full(size, otherwise) if otherwise else np.zeros(size)
+            if otherwise or values.view(np.int64).any():  # zeros take no memory until written
+                placed[self.holder] = values
             return placed
 
         self.lower, self.upper = held(terms.lower, -np.inf), held(terms.upper, np.inf)
@@ -152,7 +153,7 @@ class TwoBlock:
     def _place_rows(self, coupling: Coupling) -> None:
         """The rows that a vertex meets by itself: a block's own, and a constraint's sums."""
         flat, size = self.flat, len(self.owner)
-        summed, firsts = np.unique(coupling.summed_row, return_index=True)
+        summed = coupling.summed_row[firsts := distinct(coupling.summed_row)[0]]
         terms = flat.size + np.arange(len(coupling.summed_row))
         sums = (np.ones(len(terms)), terms, np.append(firsts, len(terms)))
         own = flat.matrix[coupling.local_rows]
@@ -233,4 +234,6 @@ class TwoBlock:
 
 
 def _padded(values: Array, length: int) -> Array:
-    return np.concatenate([values, np.zeros(length - len(values), values.dtype)])
+    padded = np.zeros(length, values.dtype)
+    padded[: len(values)] = values
+    return padded

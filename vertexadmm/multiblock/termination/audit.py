@@ -105,8 +105,7 @@ class Audit:
         places += [place / columns for place in (terms.lower, terms.upper, terms.centre)]
         if curvature := _largest(columns * (abs(flat.quadratic) @ columns)):
             places += [slope * columns / curvature for slope in (terms.linear, terms.weight)]
-        sizes = abs(np.concatenate(places))
-        return float(sizes[sizes > 0].min(initial=1.0))
+        return float(min(sizes.min(where=sizes > 0, initial=1.0) for sizes in map(abs, places)))
 
     def admissible(self, y: Array) -> Array:
         """Multipliers without the signs that an infinite bound rules out."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, take_joined
+from ...arrays import Array, take, take_joined
 from ...linalg.sparse_rows import places_of
 from ...native.kernel import kernel, unsigned
 from ...native.parallel import over_items
@@ -34,15 +34,14 @@ def answer_places(
 ) -> tuple[Array, Array, Array]:
     """Given these parts of the model end to end: which items belong to the answer, their places
     in it, and the factors that restore the user's units. The answer is x, and then y."""
-    size, is_direct = model.flat.size, links < model.direct_links
-    places = [
-        places_of(model.holder, len(model.owner))[coordinates],
-        size + model.local_rows[local_rows],
-        np.where(is_direct, size + model.links.origin[links], -1),
-    ]
-    factors = np.concatenate([np.ones(len(coordinates) + len(local_rows)), model.roots[links]])
-    chosen = np.flatnonzero(np.concatenate(places) >= 0)
-    return chosen, np.concatenate(places)[chosen], factors[chosen]
+    size, direct = model.flat.size, np.flatnonzero(links < model.direct_links)
+    columns = take(places_of(model.holder, len(model.owner), np.int32), coordinates)
+    holders, rows = np.flatnonzero(columns >= 0), len(coordinates) + np.arange(len(local_rows))
+    chosen = np.concatenate([holders, rows, len(coordinates) + len(rows) + direct])
+    of_rows = model.local_rows[local_rows], model.links.origin[links[direct]]
+    factors = np.ones(len(chosen))
+    factors[len(chosen) - len(direct) :] = model.roots[links[direct]]
+    return chosen, np.concatenate([columns[holders], *(size + own for own in of_rows)]), factors
 
 
 class StatedPart(NamedTuple):
