@@ -1,6 +1,5 @@
 """`vertexadmm run`: the common options, and the hand-over to a program."""
 
-import contextlib
 import json
 import math
 import time
@@ -15,7 +14,7 @@ from ..formats.output import is_standard_output
 from ..limits import MAX_THREADS, MAX_WORKERS
 from ..partitioning import check_partitioner
 from ..processes import mpi_world
-from ..processes.pool import WorkerPool
+from ..processes.workers import started_ahead
 from ..report.summary import FINISHED
 from .command import Invocation, Outcome
 from .display import Display, say
@@ -154,9 +153,7 @@ def _invoke(
     context: click.Context, name: str, arguments: list[str], options: dict[str, Any]
 ) -> tuple[Outcome, dict[str, Any]]:
     # The workers' interpreter starts while the input loads.
-    is_local = (options["workers"] or 1) > 1 and not mpi_world.ranks
-    workers = WorkerPool.started_ahead() if is_local else contextlib.nullcontext()
-    with workers, Display(quiet=options["quiet"]) as display:
+    with started_ahead(options["workers"]), Display(quiet=options["quiet"]) as display:
         command = _command(name)
         invocation = Invocation(
             settings={

@@ -20,16 +20,22 @@ class Equilibration:
         self.rows, self.columns = np.ones(matrix.shape[0]), np.ones(matrix.shape[1])
         self._sizes = np.empty_like(self.rows), np.empty_like(self.columns)
 
-    def by_means(self) -> None:
-        """Divide by geometric means. That undoes bad units, which the largest entries may hide."""
+    def by_means(self) -> bool:
+        """Divide by geometric means. That undoes bad units, which the largest entries may hide.
+
+        Return whether any factor has changed.
+        """
         starts, columns, values = self._matrix
-        logs, counts = np.empty(len(values)), np.diff(starts)
+        logs, counts, has_changed = np.empty(len(values)), np.diff(starts), False
         for axis, scales in enumerate((self.rows, self.columns)):
             over_lists(_scale, *self._matrix, self.rows, self.columns, logs)
             means = self._zeros()[axis]
             _add_by_axis(starts, columns, np.log(logs, out=logs), axis, means)
-            means /= np.maximum(np.bincount(columns, minlength=len(scales)) if axis else counts, 1)
-            scales /= np.exp(means, out=means)
+            if means.any():
+                counts = np.bincount(columns, minlength=len(scales)) if axis else counts
+                scales /= np.exp(means / np.maximum(counts, 1))
+                has_changed = True
+        return has_changed
 
     def by_lengths(self) -> None:
         """Divide by the square roots of the Euclidean lengths."""
@@ -38,14 +44,16 @@ class Equilibration:
             _add_squares(*self._matrix, self.rows, self.columns, axis, squares)
             _divide_by_roots(scales, np.sqrt(squares, out=squares))
 
-    def by_largest(self, diagonal: Array | None = None) -> None:
-        """Divide by the square roots of the largest entries, a Hessian's `diagonal` among them."""
+    def by_largest(self, diagonal: Array | None = None) -> bool:
+        """Divide by the square roots of the largest entries, a Hessian's `diagonal` among them.
+
+        Return whether any factor has changed.
+        """
         in_rows, in_columns = self._zeros()
         if diagonal is not None:
             np.maximum(in_columns, diagonal * self.columns**2, out=in_columns)
         _find_largest(*self._matrix, self.rows, self.columns, in_rows, in_columns)
-        _divide_by_roots(self.rows, in_rows)
-        _divide_by_roots(self.columns, in_columns)
+        return _divide_by_roots(self.rows, in_rows) + _divide_by_roots(self.columns, in_columns) > 0
 
     def _zeros(self) -> tuple[Array, Array]:
         """One for each row and for each column, in the same memory each time."""
@@ -113,9 +121,14 @@ def _find_largest(
 
 
 @kernel
-def _divide_by_roots(scales: Array, sizes: Array) -> None:
+def _divide_by_roots(scales: Array, sizes: Array) -> int:
+    """Count the scales that change."""
+    changed = 0
     for k in range(len(scales)):
-        scales[k] /= math.sqrt(sizes[k]) if sizes[k] > 0 else 1.0
+        root = math.sqrt(sizes[k]) if sizes[k] > 0 else 1.0
+        scales[k] /= root
+        changed += root != 1
+    return changed
 
 
 def equilibrated(matrix: Matrix, *, thoroughly: bool = False) -> tuple[Array, Array]:

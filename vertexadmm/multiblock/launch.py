@@ -37,7 +37,9 @@ def graph_of(model: TwoBlock) -> Graph:
     numbers = np.where(is_right, np.cumsum(is_right), np.cumsum(~is_right)) - 1
     first, second = model.links.first, model.links.second
     left, right = np.where(is_right[first], second, first), np.where(is_right[first], first, second)
-    return Graph(numbers[left], numbers[right], (int((~is_right).sum()), int(is_right.sum())))
+    graph = Graph(numbers[left], numbers[right], (int((~is_right).sum()), int(is_right.sum())))
+    _ = graph._locality  # any run needs it, and here it is found beside other work
+    return graph
 
 
 def program_for(

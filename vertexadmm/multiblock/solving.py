@@ -12,13 +12,16 @@ from .. import defaults
 from ..arrays import Array
 from ..errors import InputError
 from ..native.cache import Spent
+from ..native.parallel import side_by_side, thread_limit
+from ..processes.workers import started_ahead
 from ..runner.in_memory import run
-from ..runner.request import Settings, for_several_runs, settings_after
+from ..runner.request import Settings, check_settings, for_several_runs, settings_after
 from ..runner.result import Result
 from .launch import count_subproblems, graph_of, program_for, with_workers
 from .model.flat import Flat
 from .model.options import Options
 from .model.problem import Problem
+from .program import TwoBlockADMM
 from .reformulation.scaling import find_units
 from .reformulation.two_block import TwoBlock
 from .solution import Solution
@@ -93,13 +96,17 @@ def solve(
             raise InputError(f"callback must be a function, not {callback!r}")
         settings["listener"] = np.errstate(**np.geterr())(callback)
 
-    flat, settings = Flat(problem), for_several_runs(settings)
-    if cause := flat.contradiction():
-        return _refuted(flat, options, settings, cause)
-    solution = _solve(flat, options, settings, prove, _warm_start(flat, start))
-    if solution.status == "unbounded":
-        return _confirm_unbounded(problem, solution, options, settings, prove)
-    return solution
+    check_settings(settings := for_several_runs(settings))
+    with (
+        started_ahead(settings.get("workers"), TwoBlockADMM.__module__),
+        thread_limit(settings.get("threads")),
+    ):
+        if cause := (flat := Flat(problem)).contradiction():
+            return _refuted(flat, options, settings, cause)
+        solution = _solve(flat, options, settings, prove, _warm_start(flat, start))
+        if solution.status == "unbounded":
+            return _confirm_unbounded(problem, solution, options, settings, prove)
+        return solution
 
 
 def _solve(
@@ -108,16 +115,15 @@ def _solve(
     started = time.perf_counter() - Spent.seconds
     with np.errstate(all="ignore"):
         model = TwoBlock(flat, _within(options, settings.get("time_limit")))
-        audit = Audit(flat, model.units)
-        duals = np.zeros(len(model.rhs)) if y is None else _first_duals(model, audit, y)
-        local_rows = model.local_rows[model.local_owner < flat.blocks]
-        certifier = Certifier(audit, options.tol, local_rows, prove)
-        program = program_for(model, options, duals, certifier, settings)
-    graph = graph_of(model)
-    prepared = time.perf_counter() - Spent.seconds - started
-    with np.errstate(all="ignore"):
+        (certifier, program), graph = side_by_side(
+            len(model.rhs),
+            lambda: _certifier_and_program(model, options, settings, prove, y),
+            lambda: graph_of(model),
+        )
+        prepared = time.perf_counter() - Spent.seconds - started
         result = run(program, graph, **with_workers(model, settings))
 
+    audit = certifier.audit
     if _holds_much(model):
         gc.collect()  # a worker's state has cycles, so it would outlive the run
     notes = result.notes
@@ -129,7 +135,7 @@ def _solve(
                 result = dataclasses.replace(result, status="iteration_limit")
                 notes["proposed_at"] = result.iterations
             x, y = certifier.proven or (x, y)
-        found = audit(x, y, notes["peaks"])
+        found = certifier.findings or audit(x, y, notes["peaks"])
     if result.status == "converged" and not audit.has_objective:
         y[:] = 0.0
     rows = notes["history"]
@@ -163,6 +169,16 @@ def _solve(
         subproblems=count_subproblems(model),
         reformulation=model.reformulation,
     )
+
+
+def _certifier_and_program(
+    model: TwoBlock, options: Options, settings: Settings, prove: bool, y: Array | None
+) -> tuple[Certifier, TwoBlockADMM]:
+    audit = Audit(model.flat, model.units)
+    duals = np.zeros(len(model.rhs)) if y is None else _first_duals(model, audit, y)
+    local_rows = model.local_rows[model.local_owner < model.flat.blocks]
+    certifier = Certifier(audit, options.tol, local_rows, prove)
+    return certifier, program_for(model, options, duals, certifier, settings)
 
 
 def _holds_much(model: TwoBlock) -> bool:

@@ -1,5 +1,6 @@
 """The launcher process: wait for a request, fork the workers, and end them all if one fails."""
 
+import contextlib
 import gc
 import importlib
 import os
@@ -27,7 +28,10 @@ def main(lifeline: int, reports: int, shared_file: int, stop_pipe: int, answers:
     importlib.import_module("vertexadmm.engine.runtime.worker")
     context = multiprocess.get_context("fork")
     with open(lifeline, "rb", buffering=0, closefd=False) as stream:
-        request = next(msgpack.Unpacker(stream), None)
+        messages = msgpack.Unpacker(stream)
+        while isinstance(request := next(messages, None), str):
+            with contextlib.suppress(Exception):  # it fails again, and is reported, with the task
+                importlib.import_module(request)
     if request is None:
         os._exit(0)
     pickled_task, inputs, mail, heeds_stop, reserves_output, sys.path[:] = pickling.read_shared(

@@ -1,6 +1,7 @@
 """MPI's ranks as a run's workers. The first is also the caller: it hands out the tasks."""
 
 import contextlib
+import importlib
 import pickle
 import socket
 import sys
@@ -29,6 +30,7 @@ class Ranks:
         self.rank: int = communicator.rank
         self.size: int = communicator.size
         self._communicators = {self.size: communicator}
+        self._preloaded: set[str] = set()
         own = (socket.gethostname(), allowed_cores())
         neighbours = [cores for host, cores in communicator.allgather(own) if host == own[0]]
         #: This rank's share of the cores that it may use, which other ranks may be allowed too.
@@ -36,6 +38,14 @@ class Ranks:
 
     def agree_on(self, value: object) -> bool:
         return all(other == value for other in self._everyone.allgather(value))
+
+    def preload(self, module: str) -> None:
+        """As `WorkerPool.preload`."""
+        if module not in self._preloaded:
+            self._preloaded.add(module)
+            with signals.postponed(), self._all_or_nothing():
+                for rank in range(1, self.size):
+                    self._send(module, rank)
 
     def store_input(self, value: object) -> object:
         return value
@@ -74,6 +84,10 @@ class Ranks:
     def _serve_one(self) -> bool:
         if (request := self._receive(0)) is None:
             return False
+        if isinstance(request, str):
+            with contextlib.suppress(Exception):  # it fails again, and is reported, with the task
+                importlib.import_module(request)
+            return True
         pickled, mail, sys.path[:], reserves_output, given = request
 
         def load() -> Any:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import msgpack
 
@@ -33,8 +33,6 @@ _GRACE_SECONDS = 3.0
 class WorkerPool:
     """Runs one task on several processes. Leaving the `with` block ends them all."""
 
-    _prestarted: ClassVar[list["WorkerPool"]] = []
-
     def __init__(self) -> None:
         self._reserved, self._lock = 0, threading.Lock()
         self._has_request = self._closed = False
@@ -56,22 +54,6 @@ class WorkerPool:
                 env=os.environ | dict.fromkeys(BLAS_THREAD_VARIABLES, "1"),
             )
             ours.pop_all()
-
-    @classmethod
-    def start(cls) -> "WorkerPool":
-        """The pool that was started ahead, or a new one."""
-        return cls._prestarted.pop() if cls._prestarted else cls()
-
-    @classmethod
-    @contextlib.contextmanager
-    def started_ahead(cls) -> Iterator[None]:
-        """Start a launcher now, so that it is ready when the block calls `start`."""
-        with cls() as pool:
-            cls._prestarted.append(pool)
-            try:
-                yield
-            finally:
-                cls._prestarted.clear()
 
     def __enter__(self) -> Self:
         return self
@@ -97,6 +79,11 @@ class WorkerPool:
         os.close(self._shared_file)
         os.close(self._stop_pipe)
         os.close(self._answers)
+
+    def preload(self, module: str) -> None:
+        """Have the workers import one of our modules now, while they wait for their task."""
+        with contextlib.suppress(BrokenPipeError):  # the launcher's death is reported by `run`
+            os.write(self._lifeline, msgpack.packb(module))
 
     def store_input(self, value: object) -> SharedPickle:
         """Store one worker's input. Safe to call from several threads."""

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, Protocol
 
 from .. import signals
@@ -10,6 +11,9 @@ from ..errors import InputError
 from ..resources import usable_threads
 from . import mpi_world
 from .pool import WorkerPool
+
+#: The pool that `started_ahead` has started, until a run takes it.
+_waiting: ContextVar[list[WorkerPool] | None] = ContextVar("pool", default=None)
 
 
 class Workers(Protocol):
@@ -49,12 +53,28 @@ def _own_cores() -> int:
 
 
 @contextlib.contextmanager
+def started_ahead(count: int | None, module: str | None = None) -> Iterator[None]:
+    """Let a run's workers start up, and import `module`, while the block prepares their input.
+
+    `count` is the setting `workers`. Without it, only MPI's ranks are known to be needed.
+    """
+    with contextlib.ExitStack() as stack:
+        if (count or 1) > 1 and not (mpi_world.ranks or _waiting.get()):
+            stack.callback(_waiting.reset, _waiting.set([stack.enter_context(WorkerPool())]))
+        ready = mpi_world.ranks if count != 1 else None
+        if module and (workers := ready or next(iter(_waiting.get() or ()), None)):
+            workers.preload(module)
+        yield
+
+
+@contextlib.contextmanager
 def start_workers(count: int) -> Iterator[Workers]:
     """This process, MPI's ranks, or new processes, which start up while the block goes on."""
     if count == 1:
         yield ThisProcess()
     elif mpi_world.ranks is None:
-        with WorkerPool.start() as pool:
+        waiting = _waiting.get()
+        with waiting.pop() if waiting else WorkerPool() as pool:
             yield pool
     elif count <= mpi_world.ranks.size:
         yield mpi_world.ranks

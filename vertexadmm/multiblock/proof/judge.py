@@ -32,17 +32,26 @@ class Judge:
         is_open = ~self._held_by_oracles()
         self._is_moot, self._is_whole = not is_open.any(), bool(is_open.all())
         self._rows = np.flatnonzero(product_and_size(flat.matrix, is_open)[1])
-        has_all_rows = len(self._rows) == len(flat.lower)
-        of_rows, bounds = (flat.matrix, flat.lower, flat.upper), (terms.lower, terms.upper)
         program = ConvexQP(
             stated.linear,
             stated.quadratic,
             stated.constant + audit.other_terms(x),
-            *(of_rows if has_all_rows else (own[self._rows] for own in of_rows)),
-            *(bounds if self._is_whole else (np.where(is_open, own, x) for own in bounds)),
+            flat.matrix,
+            flat.lower,
+            flat.upper,
+            terms.lower,
+            terms.upper,
             terms.weight,
             terms.centre,
         )
+        if not self._is_whole or len(self._rows) < len(y):
+            program = program._replace(
+                matrix=flat.matrix[self._rows],
+                row_lower=flat.lower[self._rows],
+                row_upper=flat.upper[self._rows],
+                lower=np.where(is_open, terms.lower, x),
+                upper=np.where(is_open, terms.upper, x),
+            )
         self._curved, self._tol = CurvedTerms(terms.proximal, program, self._squares, x), tol
         self._program = self._curved.rest
         self._prover = Prover(self._with_residuals(self._program), tol)

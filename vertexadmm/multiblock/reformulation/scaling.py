@@ -5,6 +5,7 @@ Rows and columns are equilibrated by geometric means, and then by their largest 
 penalties, and tell the stopping rule what is small.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -29,21 +30,15 @@ class Units(NamedTuple):
 
 def find_units(flat: Flat) -> Units:
     balance = _Balance(flat)
-    for _ in range(_GEOMETRIC_PASSES):
-        balance.by_means()
-        balance.level_pieces()
-    for _ in range(_RUIZ_PASSES):
-        balance.by_largest()
-        balance.level_pieces()
+    balance.repeat(balance.by_means, _GEOMETRIC_PASSES)
+    balance.repeat(balance.by_largest, _RUIZ_PASSES)
     penalty = _ratio_of_costs_to_sizes(flat, balance.rows, balance.columns)
     diagonal = flat.quadratic.diagonal() + _sampled_curvatures(flat)
     if (curved := diagonal > 0).any():
         typical = float(np.median((diagonal * balance.columns**2)[curved]))
         penalty = typical if curved.mean() > 0.5 else max(penalty or 0.0, typical * curved.mean())
-        balance.match_components(diagonal / penalty)
-        for _ in range(_RUIZ_PASSES):
-            balance.by_largest(diagonal / penalty)
-            balance.level_pieces()
+        balance.match_components(curvatures := diagonal / penalty)
+        balance.repeat(lambda: balance.by_largest(curvatures), _RUIZ_PASSES)
     return Units(balance.rows, balance.columns, penalty or 1.0)
 
 
@@ -83,10 +78,14 @@ class _Balance(Equilibration):
         self.columns /= factors[labels[:size]]
         self.rows *= factors[labels[size:]]
 
-    def level_pieces(self) -> None:
-        """An oracle's prox takes one step size for all its coordinates."""
-        for places, _ in self._pieces:
-            self.columns[places] = np.exp(np.log(self.columns[places]).mean(axis=1, keepdims=True))
+    def repeat(self, rescale: Callable[[], bool], passes: int) -> None:
+        """Stop early if nothing changes, as in a matrix whose entries are all 1 or -1."""
+        for _ in range(passes):
+            if not (rescale() or self._pieces):
+                return
+            for places, _ in self._pieces:  # a prox takes one step size for all its coordinates
+                logs = np.log(self.columns[places])
+                self.columns[places] = np.exp(logs.mean(axis=1, keepdims=True))
 
 
 def _sampled_curvatures(flat: Flat) -> Array:

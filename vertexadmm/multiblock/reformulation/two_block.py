@@ -5,8 +5,17 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array, Matrix, starts_of
-from ...linalg.sparse_rows import any_in, assembled, distinct, largest_in, row_numbers, sums_in
+from ...arrays import Array, Matrix, starts_of, take
+from ...linalg.sparse_rows import (
+    any_in,
+    assembled,
+    csr_views,
+    distinct,
+    largest_in,
+    row_numbers,
+    sums_in,
+)
+from ...native.kernel import kernel, unsigned
 from ...native.parallel import side_by_side
 from ..model.flat import Flat
 from ..model.functions.smooth import LowRank
@@ -61,14 +70,15 @@ class TwoBlock:
         self.links, self.subdivisions = coupling.links, int(coupling.is_split.sum())
         self.reformulation = Reformulation(coupling)
         self.direct_links, self.leaf_links = coupling.direct_links, np.flatnonzero(moved)
-        self.roots = np.sqrt(self.links.weight)
-        self.matrix = (sparse.diags_array(self.roots) @ coupling.matrix()).tocsr()
-        self.rhs = self.roots * self.links.rhs
         self.starts = starts_of(np.bincount(self.owner, minlength=coupling.vertices))
         self.kinds = _padded(self.kinds, coupling.vertices)
         self.is_linearized = _padded(self.is_linearized, coupling.vertices)
-        self._place_terms()
-        self._place_rows(coupling)
+        side_by_side(
+            entries,
+            lambda: self._weigh_links(coupling),
+            lambda: self._place_rows(coupling),
+            self._place_terms,
+        )
         self._choose_metric(natural, options.solver == "adaptive")
 
     def __deepcopy__(self, memo: Any) -> Self:
@@ -134,6 +144,11 @@ class TwoBlock:
             self.quadratic = self.quadratic + assembled(squares, flat.quadratic.shape)
         return np.asarray((uses > 0) & (self.kinds[flat.owner] == PROX))
 
+    def _weigh_links(self, coupling: Coupling) -> None:
+        self.roots = np.sqrt(self.links.weight)
+        self.matrix = (sparse.diags_array(self.roots) @ coupling.matrix()).tocsr()
+        self.rhs = self.roots * self.links.rhs
+
     def _place_terms(self) -> None:
         terms, size = self.flat.terms, len(self.owner)
 
@@ -165,9 +180,9 @@ class TwoBlock:
 
     def _choose_metric(self, natural: Array, is_adaptive: bool) -> None:
         size, vertices = len(self.owner), len(self.sides)
-        links, columns = row_numbers(self.matrix), self.matrix.indices
-        ends = 2 * links + self.sides[self.owner[columns]]
-        gram = sums_in(columns, self.matrix.data**2, size)
+        # A coordinate is safe if some square in the subproblem involves it alone.
+        sides, gram, safe = take(self.sides, self.owner), np.zeros(size), np.zeros(size, bool)
+        _describe_columns(*csr_views(self.matrix), sides, gram, safe)
         quadratic_diagonal = self.quadratic.diagonal()
         natural = _padded(natural, size)
         #: Whether a vertex takes gradient steps on an oracle, and the curvature that it is told.
@@ -193,13 +208,13 @@ class TwoBlock:
             self.is_forward[:] = False
         else:
             if (linearized := self.is_linearized[self.owner]).any():
+                columns = self.matrix.indices
+                ends = 2 * row_numbers(self.matrix) + sides[columns]
                 halves = sparse.csr_array(
                     (self.matrix.data, (ends, columns)), (2 * len(self.rhs), size)
                 )
                 self.prox_weight = linearized * self._bound(gram, halves.T.tocsr(), halves)
                 self.prox_curvature = linearized * self._bound(quadratic_diagonal, self.quadratic)
-            # A coordinate is safe if some square in the subproblem involves it alone.
-            safe = any_in(columns, np.bincount(ends)[ends] == 1, size)
             safe |= (quadratic_diagonal > 0) & (np.diff(self.quadratic.indptr) == 1)
             safe |= (self.prox_weight > 0) | (self.prox_curvature > 0)
             self.prox_weight[~safe] = _DAMPING * natural[~safe]
@@ -209,9 +224,9 @@ class TwoBlock:
         #: The coordinates whose last value is part of the iteration's state.
         self.is_held = (self.prox_weight > 0) | (self.is_linearized | self.is_forward)[self.owner]
         #: The diagonals of the rows' and the objective's Hessians, where those are not linearised.
-        self.gram, self.quadratic_diagonal = (
-            d * ~self.is_linearized[self.owner] for d in (gram, quadratic_diagonal)
-        )
+        self.gram, self.quadratic_diagonal = gram, quadratic_diagonal
+        for diagonal in (gram, quadratic_diagonal) if self.is_linearized.any() else ():
+            diagonal *= ~self.is_linearized[self.owner]
 
     def _bound(self, diagonal: Array, *factors: Matrix) -> Array:
         """For each vertex, a multiple of a Hessian's diagonal that is no less than the Hessian."""
@@ -231,6 +246,22 @@ class TwoBlock:
             vector /= np.where(lengths > 0, lengths, 1)[self.owner]
         gershgorin = largest_in(self.owner, sums, vertices)
         return np.asarray(diagonal * np.minimum(gershgorin, _POWER_MARGIN * lengths)[self.owner])
+
+
+@kernel
+def _describe_columns(
+    starts: Array, columns: Array, values: Array, sides: Array, squares: Array, is_alone: Array
+) -> None:
+    """Each column's sum of squares, and whether some row has no other entry on its side."""
+    for row in range(len(starts) - 1):
+        count, on_right = starts[row + 1] - starts[row], 0
+        for entry in range(starts[row], starts[row + 1]):
+            on_right += sides[unsigned(columns[entry])]
+        for entry in range(starts[row], starts[row + 1]):
+            j = unsigned(columns[entry])
+            squares[j] += values[entry] * values[entry]
+            if (on_right if sides[j] else count - on_right) == 1:
+                is_alone[j] = True
 
 
 def _padded(values: Array, length: int) -> Array:

@@ -48,6 +48,8 @@ class Certifier:
         self.proves = proves
         #: The point and the multipliers that `optimum` has proved.
         self.proven: tuple[Array, Array] | None = None
+        #: What the audit finds of those.
+        self.findings: Findings | None = None
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # a run copies its program, and `proven` must reach whoever made that
@@ -70,9 +72,10 @@ class Certifier:
     def optimum(
         self, x: Array, y: Array, iteration: int, peaks: tuple[float, float]
     ) -> Findings | None:
-        """What the audit finds of the proven point, if there is one."""
+        """Set `proven` and `findings`, and return the latter."""
         self.proven = Judge(self.audit, x, y, self._tol).proven(iteration)
-        return self.audit(*self.proven, peaks) if self.proven else None
+        self.findings = self.audit(*self.proven, peaks) if self.proven else None
+        return self.findings
 
     def conflict(self, y: Array, primal_size: float, effort: int) -> Array | None:
         return find_conflict(self.audit, y, primal_size, effort)
