@@ -60,13 +60,12 @@ def take(values: Array, indices: Array, skip_zeros: bool = False) -> Array:
     return taken
 
 
-def take_joined(vectors: Sequence[Array], indices: Array) -> Array:
-    """`np.concatenate(vectors)[indices]` for vectors of floats, without joining them."""
-    taken, first = np.empty(len(indices)), 0
+def take_joined(vectors: Sequence[Array], indices: Array, taken: Array) -> None:
+    """Set `taken` to `np.concatenate(vectors)[indices]`, without joining the vectors."""
+    first = 0
     for vector in filter(len, vectors):
         over_items(_take_within, len(indices), *strided(vector), first, len(vector), indices, taken)
         first += len(vector)
-    return taken
 
 
 def strided(values: Array) -> tuple[Array, int]:

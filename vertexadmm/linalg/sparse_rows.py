@@ -67,9 +67,11 @@ def csr_views(rows: Matrix) -> tuple[Array, Array, Array]:
     return starts, np.asarray(rows.indices, np.int32), as_floats(rows.data)
 
 
-def product_and_size(matrix: Matrix, vector: Array) -> tuple[Array, Array]:
-    """`matrix @ vector` and `abs(matrix) @ abs(vector)`, for a CSR matrix."""
-    product, size = np.empty((2, matrix.shape[0]))
+def product_and_size(
+    matrix: Matrix, vector: Array, out: Array | None = None
+) -> tuple[Array, Array]:
+    """`matrix @ vector` and `abs(matrix) @ abs(vector)` for a CSR matrix, as the rows of `out`."""
+    product, size = np.empty((2, matrix.shape[0])) if out is None else out
     over_lists(_product_and_size, *csr_views(matrix), as_floats(vector), product, size)
     return product, size
 

@@ -91,6 +91,8 @@ class Audit:
         self.flat, self.units = flat, units
         self.transposed = flat.matrix.T.tocsr()
         self._growing = np.flatnonzero(flat.terms.growth)
+        #: Room for the columns and for the rows. It is made at the first call, and then kept.
+        self._work: tuple[Array, Array] | None = None
         self._binds = np.isfinite(flat.lower) | np.isfinite(flat.upper)
 
     def _least_size_in_data(self) -> float:
@@ -116,8 +118,9 @@ class Audit:
         peers, (rows, columns, _) = self.peers, self.units
         if peers.largest(not (np.isfinite(x).all() and np.isfinite(y).all()))[0]:
             return Findings(*[np.nan] * len(Findings._fields))
-        objective, gradient, slopes = self.objective(x)
-        activity, magnitudes = peers.row_sums(*product_and_size(self.flat.matrix, x))
+        work, row_work = self._work = self._work or (np.empty((4, len(x))), np.empty((2, len(y))))
+        objective, gradient, slopes = self.objective(x, work[:2])
+        activity, magnitudes = peers.row_sums(*product_and_size(self.flat.matrix, x, row_work))
         magnitudes *= self._binds[peers.own_rows]
         sizes = add_multipliers(self.flat, self.transposed, columns, x, y, gradient, slopes)
         primal_size, dual_size, steepest = peers.largest(
@@ -133,7 +136,7 @@ class Audit:
         primal = row_errors(self.flat, rows, y, activity, magnitudes, cap)
         dual = NO_ERRORS
         if self.has_objective:
-            dual = column_errors(self.flat, columns, x, gradient, slopes, size, cost)
+            dual = column_errors(self.flat, columns, x, work, size, cost)
         worst, dual_worst, relative, dual_relative = peers.largest(
             primal.worst, dual.worst, primal.relative, dual.relative
         )
@@ -145,11 +148,11 @@ class Audit:
             objective, worst, dual_worst, relative, dual_relative, gap, primal_size, dual_size
         )
 
-    def objective(self, x: Array) -> tuple[float, Array, Array]:
+    def objective(self, x: Array, out: Array | None = None) -> tuple[float, Array, Array]:
         """The value, the gradient of its smooth part, and the sizes of that gradient's terms."""
         terms, growing = self.flat.terms, self._growing
-        value, gradient, slopes = piecewise_terms(self.flat, x)
-        value += self.flat.stated.value(x)
+        gradient, slopes = np.empty((2, len(x))) if out is None else out
+        value = self.flat.stated.value(x) + piecewise_terms(self.flat, x, gradient, slopes)
         if len(growing):
             values = terms.growth[growing] * np.exp(terms.rate[growing] * x[growing])
             gradient[growing] += terms.rate[growing] * values

@@ -5,8 +5,6 @@ Those sizes, the *slopes*, are what an error in the gradient is judged against.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ...arrays import Array, Matrix
 from ...linalg.sparse_kernels import row_product_and_size
 from ...linalg.sparse_rows import csr_views
@@ -24,12 +22,11 @@ class ScaledSizes(NamedTuple):
     lagrangian_slope: float
 
 
-def piecewise_terms(flat: Flat, x: Array) -> tuple[float, Array, Array]:
-    """The value of the L1 terms, and the gradient and the slopes of the polynomial."""
-    terms, (gradient, slopes) = flat.terms, np.empty((2, len(x)))
+def piecewise_terms(flat: Flat, x: Array, gradient: Array, slopes: Array) -> float:
+    """Write the gradient and the slopes of the polynomial. Return the value of the L1 terms."""
+    terms = flat.terms
     given = (*csr_views(flat.quadratic), terms.linear, terms.weight, terms.centre, x)
-    values = over_blocks(_piecewise_terms, len(x), 1, *given, gradient, slopes)
-    return float(values.sum()), gradient, slopes
+    return float(over_blocks(_piecewise_terms, len(x), 1, *given, gradient, slopes).sum())
 
 
 def add_multipliers(

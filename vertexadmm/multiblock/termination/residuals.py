@@ -39,13 +39,14 @@ def row_errors(
 
 
 def column_errors(
-    flat: Flat, units: Array, x: Array, gradient: Array, slopes: Array, size: float, cost: float
+    flat: Flat, units: Array, x: Array, work: Array, size: float, cost: float
 ) -> Errors:
-    """`gradient` is that of the Lagrangian's smooth part, and `slopes` the sizes of its terms.
+    """`work` has four rows: the Lagrangian's gradient, its slopes, and two to spare.
 
-    `size` and `cost` are typical of x and of the slopes, in scaled units. This overwrites `slopes`.
+    `size` and `cost` are typical of x and of the slopes, in scaled units. This overwrites `work`.
     """
-    terms, (unmet, x_scales), slope_scales = flat.terms, np.empty((2, len(x))), slopes
+    gradient, slopes, unmet, x_scales = work
+    terms, slope_scales = flat.terms, slopes
     given = (np.array([size, cost]), terms.weight, terms.centre, units, x, gradient, slopes)
     over_items(_unmet_slopes, len(x), *given, unmet, x_scales, slope_scales)
     for places, oracle in terms.proximal:

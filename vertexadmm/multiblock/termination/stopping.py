@@ -85,11 +85,14 @@ class StoppingTest:
             [self._shard[name + suffix][:n] for name, n in zip(ANSWER_FIELDS, lengths, strict=True)]
             for suffix in ("", "_audited")
         )
+        # Fresh memory for each audit would cost as much as its arithmetic.
+        self._outgoing = [np.empty(len(places)) for places in part.answer.sent]
+        self._now, self._before = np.zeros((2, len(part.factors)))
         saved.pop("answer", None)  # release 0.1.0 kept the whole last answer there
 
     def audit(self, iteration: int) -> Findings:
         """Record the iterate, and set `saved["status"]` if it settles the problem."""
-        saved, proving, (x, y) = self._saved, self._proving, self._answer(self._fields)
+        saved, proving, (x, y) = self._saved, self._proving, self._answer(self._fields, self._now)
         found = self._audit(x, y, saved["peaks"])
         if math.isnan(found.error):
             saved["status"] = "numerical_error"
@@ -116,11 +119,12 @@ class StoppingTest:
         saved["due"] = iteration + gap
         return found
 
-    def _answer(self, fields: list[Array]) -> tuple[Array, Array]:
-        """x for this worker's blocks, and y for the rows that it has."""
+    def _answer(self, fields: list[Array], answer: Array) -> tuple[Array, Array]:
+        """Fill `answer` with x for this worker's blocks, and y for the rows that it has."""
         part = self._part
-        answer = np.zeros(len(part.factors))
-        pieces = self._shard.exchange([take_joined(fields, at) for at in part.answer.sent])
+        for places, values in zip(part.answer.sent, self._outgoing, strict=True):
+            take_joined(fields, places, values)
+        pieces = self._shard.exchange(self._outgoing)
         for places, values in zip(part.answer.received, pieces, strict=True):
             over_items(_put_scaled, len(places), places, values, part.factors, answer)
         return answer[: len(part.columns)], answer[len(part.columns) :]
@@ -138,7 +142,7 @@ class StoppingTest:
         iteration, effort = saved["history"][-1][0], 0
         if iteration >= _SHARPENING_GROWTH * saved.get("sharpened_at", _FIRST_SHARPENING):
             saved["sharpened_at"], effort = iteration, LEAST_EFFORT + iteration // 8
-        x_before, y_before = self._answer(self._audited)
+        x_before, y_before = self._answer(self._audited, self._before)
         trials: Iterable[tuple[str, Array | None]] = ()
         if "conflict" in refutations and found.max_violation > before.max_violation / 2:
             trials = self._conflicts((y - y_before, y), found.primal_size, effort)
