@@ -12,6 +12,7 @@ from vertexadmm.engine.runtime.worker import Worker
 from vertexadmm.multiblock import launch, program
 from vertexadmm.multiblock.model.functions import conic, group_norm, losses
 from vertexadmm.multiblock.subproblems import grouping
+from vertexadmm.native import parallel
 
 
 def at_random(graph, parts):
@@ -100,6 +101,18 @@ def test_a_divided_audit_finds_what_a_whole_one_does(make):
     divided = mb.solve(make(), workers=3, partitioner=at_random, **options)
     for name, column in whole.history.items():
         assert divided.history[name] == pytest.approx(column, rel=1e-6, abs=1e-9), name
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_run_in_small_blocks_and_on_threads_finds_the_same(seed, monkeypatch):
+    problem = random_problem(seed, curved=seed > 0)[0]
+    whole = mb.solve(problem)
+    monkeypatch.setattr(parallel, "_BLOCK", 5)
+    monkeypatch.setattr(parallel, "_ITEMS_PER_THREAD", 2)
+    divided = mb.solve(problem, threads=3)
+    assert (divided.status, divided.iterations) == ("converged", whole.iterations)
+    for name, column in whole.history.items():
+        assert divided.history[name] == pytest.approx(column, rel=1e-9, abs=1e-12), name
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 5])
