@@ -24,9 +24,15 @@ def without_negative_zero(values: Any) -> Any:
     return values + 0.0  # in IEEE 754, -0.0 + 0.0 is 0.0
 
 
-def as_floats(values: Array) -> Array:
-    """For a kernel: a contiguous vector of floats, copied only if it must be."""
-    return np.ascontiguousarray(values, float)
+def as_floats(values: Array, length: int) -> Array:
+    """For a kernel, which checks no bounds: a contiguous vector of floats, copied if it must be.
+
+    A single number stands for all the entries.
+    """
+    vector = np.asarray(values, float) if np.ndim(values) else np.full(length, values, float)
+    if vector.shape != (length,):
+        raise ValueError(f"a vector of {length} numbers is needed, not the shape {vector.shape}")
+    return np.ascontiguousarray(vector)
 
 
 def aligned_zeros(size: int) -> Array:
@@ -46,7 +52,7 @@ def sort_by_key(keys: Array, buckets: int) -> tuple[Array, Array]:
 def take(values: Array, indices: Array, skip_zeros: bool = False) -> Array:
     """Return `values[indices]` without first widening the indices, as numpy would.
 
-    With `skip_zeros` no 0 is written, so a long run of them takes no memory until it is changed.
+    With `skip_zeros` no 0 is written. A page of zeros that nothing writes to takes no memory.
     """
     if values.shape[1:] == (1,):
         return take(values[:, 0], indices, skip_zeros)[:, None]
@@ -138,6 +144,8 @@ def starts_of(lengths: Array) -> Array:
 
 def items_of(starts: Array, chosen: Array) -> Array:
     """The places of the chosen runs' items, run after run."""
+    if len(chosen) and not 0 <= chosen.min() <= chosen.max() < len(starts) - 1:
+        raise IndexError(f"there are only {len(starts) - 1} runs")
     starts, chosen = np.ascontiguousarray(starts, np.int64), np.ascontiguousarray(chosen, np.int32)
     items = np.empty(count_items(starts, chosen), np.int64)
     _list_items(starts, chosen, items)

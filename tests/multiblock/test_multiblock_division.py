@@ -153,6 +153,11 @@ def test_a_finished_run_is_proved_again(tmp_path):
     assert flatten(again.values).tobytes() == flatten(first.values).tobytes()
 
 
+def test_numpy_integers_count_workers_and_threads():
+    solution = mb.solve(total_variation(6)[0], workers=np.int64(2), threads=np.int64(1))
+    assert (solution.status, solution.workers) == ("converged", 2)
+
+
 def test_threads_change_no_bit():
     problem = total_variation(120)[0]
     one, three = (mb.solve(problem, threads=threads, max_iter=40) for threads in (1, 3))

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import shifted_problems
+from scipy import sparse
 from shifted_problems import KINDS, least, outcome
 
 from vertexadmm import multiblock as mb
+from vertexadmm.extend import ConvexQP, Prover, Reviewer
 from vertexadmm.multiblock.proof.judge import Judge
 
 SECONDS = np.arange(60.0)
@@ -81,3 +83,35 @@ def test_without_a_proof_the_run_ends_in_a_limit(monkeypatch):
     assert (found.status, found.diagnosis.is_certain) == ("iteration_limit", False)
     assert "could not be proved" in found.diagnosis.meaning and found.iterations < 5_000
     assert mb.solve(problem, prove=False).status == "converged"
+
+
+def two_rows(matrix, row_upper=(np.inf, 5.0)):
+    zeros, far = np.zeros(2), np.full(2, np.inf)
+    rows = matrix([[1.0, 2], [0, 1]]), np.array([2, -np.inf]), np.array(row_upper)
+    return ConvexQP(np.ones(2), sparse.eye_array(2), 0.0, *rows, -far, far, zeros, zeros)
+
+
+@pytest.mark.parametrize("matrix", [sparse.csr_array, sparse.csc_array, sparse.coo_array])
+@pytest.mark.parametrize("row_upper", [(np.inf, 5.0), np.inf])
+def test_a_prover_reads_any_sparse_format(matrix, row_upper):
+    program = two_rows(matrix, row_upper)
+    assert program.objective(np.array([2, -1])) == 3.5
+    met = [Prover(program, 1e-6).are_rows_met(np.array(x)) for x in ([2, -1], [0, 1])]
+    assert met == [False, True]
+
+
+@pytest.mark.parametrize("length", [1, 3])
+def test_the_kit_refuses_vectors_of_another_length(length):
+    program, wrong, right = two_rows(sparse.csr_array), np.ones(length), np.ones(2)
+    prover, problem = Prover(program, 1e-6), one_block(2, mb.Quadratic(1))
+    problem.add_constraint("rows", {"x": np.eye(2)}, 1)
+    reviewer = Reviewer(problem, 1e-6)
+    for call, *arguments in [
+        (program.objective, wrong),
+        (prover.are_rows_met, wrong),
+        (prover.proof, right, wrong, 0),
+        (reviewer.conflict, right, wrong),
+        (reviewer.ray, wrong, right),
+    ]:
+        with pytest.raises(ValueError, match="a vector of 2 numbers"):
+            call(*arguments)

@@ -138,7 +138,10 @@ def equilibrated(matrix: Matrix, *, thoroughly: bool = False) -> tuple[Array, Ar
         matrix: A scipy.sparse array.
         thoroughly: Divide by geometric means first, which undoes even very bad units.
     """
-    scaling = Equilibration(matrix.tocsr())
+    if matrix.format != "csr":
+        matrix = matrix.tocsr(copy=True)
+        matrix.eliminate_zeros()  # from duplicate entries that cancel
+    scaling = Equilibration(matrix)
     for _ in range(_PASSES if thoroughly else 0):
         scaling.by_means()
     for _ in range(_PASSES):

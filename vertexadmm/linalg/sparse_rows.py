@@ -62,9 +62,11 @@ def assembled(parts: Sequence[Entries], shape: tuple[int, int]) -> Matrix:
 
 
 def csr_views(rows: Matrix) -> tuple[Array, Array, Array]:
-    """For kernels: the starts, columns and values of a CSR matrix, copied only if they must be."""
-    starts = np.asarray(rows.indptr, np.int32 if rows.nnz < 2**31 else np.int64)
-    return starts, np.asarray(rows.indices, np.int32), as_floats(rows.data)
+    """For kernels: the starts, columns and values of a matrix as CSR, copied if they must be."""
+    rows = rows if getattr(rows, "format", None) == "csr" else sparse.csr_array(rows)
+    starts = np.ascontiguousarray(rows.indptr, np.int32 if rows.nnz < 2**31 else np.int64)
+    columns = np.ascontiguousarray(rows.indices, np.int32)
+    return starts, columns, np.ascontiguousarray(rows.data, float)
 
 
 def product_and_size(
@@ -72,7 +74,8 @@ def product_and_size(
 ) -> tuple[Array, Array]:
     """`matrix @ vector` and `abs(matrix) @ abs(vector)` for a CSR matrix, as the rows of `out`."""
     product, size = np.empty((2, matrix.shape[0])) if out is None else out
-    over_lists(_product_and_size, *csr_views(matrix), as_floats(vector), product, size)
+    vector = as_floats(vector, matrix.shape[1])
+    over_lists(_product_and_size, *csr_views(matrix), vector, product, size)
     return product, size
 
 
@@ -93,8 +96,8 @@ def _product_and_size(
 
 def quadratic_value(quadratic: Matrix, linear: Array, x: Array) -> float:
     """`x @ quadratic @ x / 2 + linear @ x`, for a CSR matrix."""
-    given = (*csr_views(quadratic), as_floats(linear), as_floats(x))
-    return float(over_blocks(_quadratic_value, len(x), 1, *given).sum())
+    given = (*csr_views(quadratic), *(as_floats(own, quadratic.shape[0]) for own in (linear, x)))
+    return float(over_blocks(_quadratic_value, quadratic.shape[0], 1, *given).sum())
 
 
 @kernel

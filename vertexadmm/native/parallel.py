@@ -19,7 +19,7 @@ Outcome = TypeVar("Outcome")
 
 #: Fewer items than this are not worth a thread.
 _ITEMS_PER_THREAD = 1 << 19
-#: The items in one block of `over_blocks`, and the work of one such item beside a plain copy.
+#: The items in one block of `over_blocks`. Each is taken to cost as much as four plain copies.
 _BLOCK, _WORK_PER_ITEM = 1 << 16, 4
 _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", default=None)
 
@@ -27,7 +27,7 @@ _limit: contextvars.ContextVar[int | None] = contextvars.ContextVar("threads", d
 @contextlib.contextmanager
 def thread_limit(threads: int | None) -> Iterator[None]:
     """Use this many threads within the block. None leaves it as it is."""
-    before = _limit.set(threads or _limit.get())
+    before = _limit.set(int(threads) if threads else _limit.get())
     try:
         yield
     finally:

@@ -17,7 +17,7 @@ from ..native.by_value import pickle_by_value
 from ..resources import allowed_cores, share_of_cores
 from . import failures
 from .mpi_transport import MpiTransport, PeerFailed, finish_transfers, pieces, wait_until
-from .pickling import from_frames, room_for, to_frames, to_send
+from .pickling import from_frames, room_for, to_frames, without_patterns
 
 _OBJECT_TAG = 2
 # How long a rank that has failed waits for the others to finish their superstep.
@@ -141,7 +141,7 @@ class Ranks:
     def _receive(self, rank: int) -> Any:
         wait_until(lambda: self._everyone.Iprobe(rank, _OBJECT_TAG))
         frames = self._everyone.recv(None, rank, _OBJECT_TAG)
-        awaited = to_send(frames, contents := room_for(frames))
+        awaited = without_patterns(frames, contents := room_for(frames))
         finish_transfers(
             [self._everyone.Irecv(p, rank, _OBJECT_TAG) for b in awaited for p in pieces(b)]
         )

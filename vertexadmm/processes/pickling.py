@@ -26,7 +26,7 @@ def to_frames(value: object) -> tuple[list[Frame], list[memoryview]]:
     skeleton = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
     contents = [memoryview(skeleton), *(buffer.raw() for buffer in buffers)]
     frames = [Frame(len(content), _pattern_of(content)) for content in contents]
-    return frames, to_send(frames, contents)
+    return frames, without_patterns(frames, contents)
 
 
 def room_for(frames: Iterable[Frame]) -> list[memoryview]:
@@ -40,7 +40,7 @@ def room_for(frames: Iterable[Frame]) -> list[memoryview]:
     return contents
 
 
-def to_send(frames: list[Frame], contents: list[memoryview]) -> list[memoryview]:
+def without_patterns(frames: list[Frame], contents: list[memoryview]) -> list[memoryview]:
     return [own for (_, pattern), own in zip(frames, contents, strict=True) if pattern is None]
 
 
@@ -83,7 +83,7 @@ def write_shared(shared_file: int, value: object, reserve: Callable[[int], int])
 def read_shared(shared_file: int, stored: SharedPickle) -> Any:
     frames, offsets = stored
     contents = room_for(frames)
-    for content, offset in zip(to_send(frames, contents), offsets, strict=True):
+    for content, offset in zip(without_patterns(frames, contents), offsets, strict=True):
         done = 0
         while done < len(content):
             count = os.preadv(shared_file, [content[done:]], offset + done)

@@ -61,8 +61,8 @@ def started_ahead(count: int | None, module: str | None = None) -> Iterator[None
     with contextlib.ExitStack() as stack:
         if (count or 1) > 1 and not (mpi_world.ranks or _waiting.get()):
             stack.callback(_waiting.reset, _waiting.set([stack.enter_context(WorkerPool())]))
-        ready = mpi_world.ranks if count != 1 else None
-        if module and (workers := ready or next(iter(_waiting.get() or ()), None)):
+        ranks = mpi_world.ranks if count != 1 else None
+        if module and (workers := ranks or next(iter(_waiting.get() or ()), None)):
             workers.preload(module)
         yield
 

@@ -91,7 +91,7 @@ def _run(
     varying |= start.fields if start else {}
     outputs = tuple(dict.fromkeys((*layout.outputs, *layout.state_names * keep_state)))
     partitioner = settings.get("partitioner") or defaults.PARTITIONER
-    count = (
+    count = int(
         settings.get("workers")
         or parts_of(partitioner)
         or suitable_workers(graph, layout, request.compiled, settings.get("threads"))

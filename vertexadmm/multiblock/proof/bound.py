@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Array
+from ...arrays import Array, as_floats
 from ...linalg.equilibration import equilibrated
 from ...linalg.least_norm import LeastNorm
 from .charges import Charges
@@ -54,6 +54,7 @@ class DualBound:
 
     def gap(self, y: Array, wanted: float) -> Gap:
         """The least gap found near these multipliers. The search ends at one within `wanted`."""
+        y = as_floats(y, self._rows)
         found = self._search(y, np.ones(len(y), bool), wanted)
         if found.size > wanted:
             sizes = abs(y) / self._units[: self._rows]
@@ -93,7 +94,10 @@ class DualBound:
         return best
 
     def _rows_of_stuck(self, held: Array, is_moving: Array) -> Array:
-        """A cost can only be cancelled through some row, so those of such a column come back."""
+        """A mask of the multipliers that must move again, or some held cost could not be cancelled.
+
+        A column is stuck if it has a cost, and none of its rows' multipliers is moving.
+        """
         sizes = abs(self._slopes[held])
         is_stuck = (sizes @ is_moving == 0) & self._charges.has_cost(held)
         return np.asarray(is_stuck @ sizes > 0)
@@ -101,14 +105,14 @@ class DualBound:
     def _correct(self, point: Array, is_held: Array, is_moving: Array) -> None:
         """Move the point as little as makes the held reduced costs vanish."""
         part = self._slopes[is_held][:, is_moving]
-        reduced, is_real = self._charges.reduced_costs(point)
-        if not (part.nnz and is_real[is_held].any()):
+        reduced, is_beyond_rounding = self._charges.reduced_costs(point)
+        if not (part.nnz and is_beyond_rounding[is_held].any()):
             return
         solve, before = self._least_norm.solver(part), point.copy()
         for _ in range(_REFINEMENTS):
             point[is_moving] += solve(-reduced[is_held])
-            reduced, is_real = self._charges.reduced_costs(point)
-            if not is_real[is_held].any():
+            reduced, is_beyond_rounding = self._charges.reduced_costs(point)
+            if not is_beyond_rounding[is_held].any():
                 break
         # A column without a cost may need multipliers of exactly 0.
         units = self._units
@@ -120,7 +124,7 @@ class DualBound:
 
 def _dearest(charges: Array, allowed: float) -> Array:
     """A mask of the fewest charges without which the rest are within what is allowed."""
-    is_small = charges <= allowed / len(charges)  # these cannot add up to too much
+    is_small = charges <= allowed / max(len(charges), 1)  # these cannot add up to too much
     large, mask = np.flatnonzero(~is_small), np.zeros(len(charges), bool)
     order = large[np.argsort(charges[large])]
     mask[order] = charges.sum(where=is_small) + np.cumsum(charges[order]) > allowed

@@ -21,14 +21,17 @@ _VIOLATION_FACTOR = 2
 class Charges:
     """At one point x. The reduced costs are the objective's slopes plus `slopes @ point`.
 
-    `own` is the curvature of each variable that the quadratic joins to no other, and else 0.
+    `curvature` is that of each variable that the quadratic joins to no other, and else 0.
     """
 
-    def __init__(self, program: ConvexQP, x: Array, own: Array, slopes: Matrix) -> None:
-        self._slopes, self._bounds = csr_views(slopes), implied_bounds(program)
-        cost, weight, centre, x = map(as_floats, (program.cost, program.weight, program.centre, x))
-        self._cost, self._terms = cost, (own, weight, centre, x)
-        row_bounds = map(as_floats, (program.row_lower, program.row_upper))
+    def __init__(self, program: ConvexQP, x: Array, curvature: Array, slopes: Matrix) -> None:
+        (height, width), self._slopes = program.matrix.shape, csr_views(slopes)
+        self._bounds = implied_bounds(program)
+        cost, weight, centre, x = (
+            as_floats(vector, width) for vector in (program.cost, program.weight, program.centre, x)
+        )
+        self._cost, self._terms = cost, (curvature, weight, centre, x)
+        row_bounds = (as_floats(ends, height) for ends in (program.row_lower, program.row_upper))
         self._rows = (*row_bounds, *product_and_size(program.matrix, x))
 
         is_free = np.isinf(program.lower) & np.isinf(program.upper) & (weight == 0)
@@ -36,13 +39,13 @@ class Charges:
         lengths = abs(slopes[costless]).sum(axis=1)
         self._costless, self._costless_lengths = costless[lengths > 0], lengths[lengths > 0]
         #: The variables whose charge is infinite unless their reduced cost is 0.
-        self.is_unlimited = (own == 0) & (weight == 0)
+        self.is_unlimited = (curvature == 0) & (weight == 0)
         self.is_unlimited &= np.isinf(self._bounds[0]) & np.isinf(self._bounds[1])
 
     def has_cost(self, chosen: Array) -> Array:
         """Whether the objective has a slope in each of these variables."""
-        own, weight, centre, x = (values[chosen] for values in self._terms)
-        return np.asarray(self._cost[chosen] + own * x + weight * np.sign(x - centre) != 0)
+        curvature, weight, centre, x = (values[chosen] for values in self._terms)
+        return np.asarray(self._cost[chosen] + curvature * x + weight * np.sign(x - centre) != 0)
 
     def slacks(self, y: Array) -> Array:
         """Each row's distance from the bound that its multiplier points to."""
@@ -51,7 +54,7 @@ class Charges:
         return slacks
 
     def reduced_costs(self, point: Array) -> tuple[Array, Array]:
-        """They, and a mask of those that cannot be rounding alone."""
+        """The reduced costs, and a mask of those that cannot be rounding alone."""
         reduced, sizes = np.empty((2, len(self._cost)))
         over_lists(_reduce_costs, *self._slopes, point, self._cost, *self._terms, reduced, sizes)
         # Free columns without a cost may be dependent, as a grid's angles are. The rounding of one
@@ -62,8 +65,9 @@ class Charges:
         return reduced, ~((-sizes <= reduced) & (reduced <= sizes))
 
     def of_variables(self, point: Array, charges: Array) -> None:
-        reduced, is_real = self.reduced_costs(point)
-        given = (reduced, is_real, *self._terms, *self._bounds)
+        """Write each variable's charge to `charges`."""
+        reduced, is_beyond_rounding = self.reduced_costs(point)
+        given = (reduced, is_beyond_rounding, *self._terms, *self._bounds)
         over_items(_charge_variables, len(reduced), *given, charges)
 
 
@@ -94,7 +98,7 @@ def _reduce_costs(
     values: Array,
     point: Array,
     cost: Array,
-    own: Array,
+    curvature: Array,
     weight: Array,
     centre: Array,
     x: Array,
@@ -104,10 +108,10 @@ def _reduce_costs(
     for j in range(start, stop):
         product, size = row_product_and_size(starts, columns, values, j, point)
         of_l1 = weight[j] if x[j] > centre[j] else -weight[j] if x[j] < centre[j] else 0.0
-        slope = cost[j] + own[j] * x[j] + of_l1 + product
+        slope = cost[j] + curvature[j] * x[j] + of_l1 + product
         if x[j] == centre[j]:  # on its kink, an L1 term cancels any slope up to its weight
             slope -= min(max(slope, -weight[j]), weight[j])
-        reduced[j], sizes[j] = slope, abs(cost[j]) + abs(own[j] * x[j]) + weight[j] + size
+        reduced[j], sizes[j] = slope, abs(cost[j]) + abs(curvature[j] * x[j]) + weight[j] + size
 
 
 @kernel
@@ -115,8 +119,8 @@ def _charge_variables(
     start: int,
     stop: int,
     reduced: Array,
-    is_real: Array,
-    own: Array,
+    is_beyond_rounding: Array,
+    curvature: Array,
     weight: Array,
     centre: Array,
     x: Array,
@@ -130,7 +134,7 @@ def _charge_variables(
         way = max(x[j] - lower[j] if reduced[j] > 0 else upper[j] - x[j], 0.0)
         if reduced[j] * past_kink > 0 and slope <= 2 * weight[j]:
             way = min(way, abs(past_kink))
-        if own[j] != 0:
-            way = min(way, slope / own[j])
-            slope -= own[j] * way / 2
-        charges[j] = slope * way if is_real[j] else 0.0
+        if curvature[j] != 0:
+            way = min(way, slope / curvature[j])
+            slope -= curvature[j] * way / 2
+        charges[j] = slope * way if is_beyond_rounding[j] else 0.0

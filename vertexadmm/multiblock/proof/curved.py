@@ -30,8 +30,8 @@ class CurvedTerms:
 
     def __init__(self, pieces: list[Piece], given: ConvexQP, squares: Squares, x: Array) -> None:
         pieces = [piece for piece in pieces if piece.oracle.has_tangents]
-        kinks = given.lower, given.upper, given.weight, given.centre
-        lower, upper, weight, centre = (own.copy() if pieces else own for own in kinks)
+        changing = given.lower, given.upper, given.weight, given.centre
+        lower, upper, weight, centre = (own.copy() if pieces else own for own in changing)
         self.pieces, self._squares, constant = [], squares, given.constant
         for places, oracle in pieces:
             constant -= oracle.value(x[places])

@@ -51,8 +51,9 @@ class Prover:
             x: The point.
             absolutely: Allow nothing for the size of the bound, which may be a mere offset.
         """
-        program = self._program
-        given = map(as_floats, (program.row_lower, program.row_upper, x))
+        program, (height, width) = self._program, self._program.matrix.shape
+        bounds = as_floats(program.row_lower, height), as_floats(program.row_upper, height)
+        given = (*bounds, as_floats(x, width))
         tol = np.array([_VIOLATION * self._tol])
         rows = csr_views(program.matrix)
         return not any(over_lists(_count_unmet, *rows, *given, tol, int(absolutely)))

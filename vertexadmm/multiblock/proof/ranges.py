@@ -2,7 +2,7 @@
 
 import math
 
-from ...arrays import Array
+from ...arrays import Array, as_floats
 from ...linalg.sparse_rows import csr_views
 from ...native.kernel import kernel
 from .convex_qp import ConvexQP
@@ -16,11 +16,11 @@ _LITTLE = 0.01
 
 def implied_bounds(program: ConvexQP) -> tuple[Array, Array]:
     """Bounds that every feasible point meets, from one row at a time."""
-    lower, upper = program.lower.astype(float), program.upper.astype(float)
-    rows = csr_views(program.matrix)
+    rows, (height, width) = csr_views(program.matrix), program.matrix.shape
+    lower, upper = (as_floats(ends, width).copy() for ends in (program.lower, program.upper))
+    sides = (1, as_floats(program.row_upper, height)), (-1, -as_floats(program.row_lower, height))
     for _ in range(_PASSES):
-        sides = (1, program.row_upper), (-1, -program.row_lower)
-        if not sum(_tighten(*rows, sign, ends.astype(float), lower, upper) for sign, ends in sides):
+        if not sum(_tighten(*rows, sign, ends, lower, upper) for sign, ends in sides):
             break
     return lower, upper
 

@@ -180,7 +180,6 @@ class TwoBlock:
 
     def _choose_metric(self, natural: Array, is_adaptive: bool) -> None:
         size, vertices = len(self.owner), len(self.sides)
-        # A coordinate is safe if some square in the subproblem involves it alone.
         sides, gram, safe = take(self.sides, self.owner), np.zeros(size), np.zeros(size, bool)
         _describe_columns(*csr_views(self.matrix), sides, gram, safe)
         quadratic_diagonal = self.quadratic.diagonal()
@@ -215,6 +214,7 @@ class TwoBlock:
                 )
                 self.prox_weight = linearized * self._bound(gram, halves.T.tocsr(), halves)
                 self.prox_curvature = linearized * self._bound(quadratic_diagonal, self.quadratic)
+            # A coordinate is safe if some square in the subproblem involves it alone.
             safe |= (quadratic_diagonal > 0) & (np.diff(self.quadratic.indptr) == 1)
             safe |= (self.prox_weight > 0) | (self.prox_curvature > 0)
             self.prox_weight[~safe] = _DAMPING * natural[~safe]
@@ -225,8 +225,9 @@ class TwoBlock:
         self.is_held = (self.prox_weight > 0) | (self.is_linearized | self.is_forward)[self.owner]
         #: The diagonals of the rows' and the objective's Hessians, where those are not linearised.
         self.gram, self.quadratic_diagonal = gram, quadratic_diagonal
-        for diagonal in (gram, quadratic_diagonal) if self.is_linearized.any() else ():
-            diagonal *= ~self.is_linearized[self.owner]
+        if self.is_linearized.any():
+            for diagonal in gram, quadratic_diagonal:
+                diagonal *= ~self.is_linearized[self.owner]
 
     def _bound(self, diagonal: Array, *factors: Matrix) -> Array:
         """For each vertex, a multiple of a Hessian's diagonal that is no less than the Hessian."""

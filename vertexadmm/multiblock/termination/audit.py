@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, as_floats
 from ...linalg.sparse_rows import product_and_size
 from ..model.flat import Flat
 from ..reformulation.scaling import Units, finite_size
-from .gradients import add_multipliers, piecewise_terms
+from .gradients import add_multipliers, write_polynomial_gradient
 from .peers import Peers
 from .residuals import NO_ERRORS, column_errors, floor_of, larger, largest_size, row_errors
 
@@ -116,6 +116,7 @@ class Audit:
     def __call__(self, x: Array, y: Array, peaks: tuple[float, float] = (0.0, 0.0)) -> Findings:
         """`peaks` are the primal and dual sizes at the first audit."""
         peers, (rows, columns, _) = self.peers, self.units
+        x, y = as_floats(x, len(columns)), as_floats(y, len(rows))
         if peers.largest(not (np.isfinite(x).all() and np.isfinite(y).all()))[0]:
             return Findings(*[np.nan] * len(Findings._fields))
         work, row_work = self._work = self._work or (np.empty((4, len(x))), np.empty((2, len(y))))
@@ -150,9 +151,10 @@ class Audit:
 
     def objective(self, x: Array, out: Array | None = None) -> tuple[float, Array, Array]:
         """The value, the gradient of its smooth part, and the sizes of that gradient's terms."""
-        terms, growing = self.flat.terms, self._growing
+        terms, growing, x = self.flat.terms, self._growing, as_floats(x, self.flat.size)
         gradient, slopes = np.empty((2, len(x))) if out is None else out
-        value = self.flat.stated.value(x) + piecewise_terms(self.flat, x, gradient, slopes)
+        value = write_polynomial_gradient(self.flat, x, gradient, slopes)
+        value += self.flat.stated.value(x)
         if len(growing):
             values = terms.growth[growing] * np.exp(terms.rate[growing] * x[growing])
             gradient[growing] += terms.rate[growing] * values

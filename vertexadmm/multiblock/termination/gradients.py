@@ -22,11 +22,11 @@ class ScaledSizes(NamedTuple):
     lagrangian_slope: float
 
 
-def piecewise_terms(flat: Flat, x: Array, gradient: Array, slopes: Array) -> float:
+def write_polynomial_gradient(flat: Flat, x: Array, gradient: Array, slopes: Array) -> float:
     """Write the gradient and the slopes of the polynomial. Return the value of the L1 terms."""
     terms = flat.terms
     given = (*csr_views(flat.quadratic), terms.linear, terms.weight, terms.centre, x)
-    return float(over_blocks(_piecewise_terms, len(x), 1, *given, gradient, slopes).sum())
+    return float(over_blocks(_write_polynomial_gradient, len(x), 1, *given, gradient, slopes).sum())
 
 
 def add_multipliers(
@@ -39,7 +39,7 @@ def add_multipliers(
 
 
 @kernel
-def _piecewise_terms(
+def _write_polynomial_gradient(
     start: int,
     stop: int,
     starts: Array,
