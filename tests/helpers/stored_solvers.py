@@ -31,6 +31,16 @@ def multiblock(**settings):
     return mb.solve(problem, **method, rho=64, tol=1e-9, bipartize="bfs", **settings)
 
 
+def median(**settings):
+    """Of readings with an offset, which the release did not take out."""
+    problem = mb.Problem()
+    problem.add_block("median")
+    problem.add_block("misses", 7, g=mb.L1(1))
+    readings = 1000 + np.array([3, -1, 4, 1, -5, 9, 2])
+    problem.add_constraint("fit", {"median": np.ones((7, 1)), "misses": -1}, readings)
+    return mb.solve(problem, **settings)
+
+
 def agents_lasso(**settings):
     """Each column has the length 4, so scaling it is exact."""
     signs = 1.0 - 2 * (np.arange(16)[:, None] * [7, 3, 5, 11] % 13 % 2)

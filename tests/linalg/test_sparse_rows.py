@@ -1,11 +1,14 @@
 """The compiled array and sparse helpers, against numpy and scipy."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 from vertexadmm import arrays
 from vertexadmm.linalg import sparse_rows
+from vertexadmm.linalg.compensated import accurate_residuals
 from vertexadmm.linalg.equilibration import Equilibration
 from vertexadmm.native import parallel
 
@@ -89,3 +92,11 @@ def test_a_pass_of_equilibration_follows_its_formula(method):
 def test_equilibration_says_whether_it_has_changed_anything(method, entry):
     scaling = Equilibration(sparse.csr_array([[1.0, -1, 0], [0, 0, 0], [0, -1, entry]]))
     assert getattr(scaling, method)() == (entry != 1)
+
+
+def test_accurate_residuals_are_those_of_fractions():
+    rng = np.random.default_rng(0)
+    matrix, x = random_matrix(rng, 20, 30), rng.normal(size=30) * 1e15
+    rhs, exactly = matrix @ x, np.vectorize(Fraction)
+    wanted = (exactly(matrix) @ exactly(x) - exactly(rhs)).astype(float)
+    assert accurate_residuals(sparse.csr_array(matrix), x, rhs) == pytest.approx(wanted, rel=1e-9)

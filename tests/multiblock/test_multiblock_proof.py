@@ -28,7 +28,7 @@ def one_block(size, f, g=None):
 def test_no_status_is_false(kind, seeds):
     outcomes = [outcome(kind, seed) for seed in seeds]
     assert set(outcomes) <= {"right", "open"}
-    assert "right" in outcomes or kind is shifted_problems.least_deviations
+    assert "right" in outcomes
 
 
 @pytest.mark.parametrize(("workers", "multiply_out"), [(1, None), (2, None), (1, False)])
@@ -48,8 +48,20 @@ def test_a_close_fit_whose_residuals_are_a_block(seed):
     assert outcome(shifted_problems.fit_with_a_residual_block, seed) in ("right", "open")
 
 
-def test_a_violation_does_not_put_the_objective_too_far_below_the_optimum():
-    assert outcome(shifted_problems.moved_linear_program, 7000) == "right"
+@pytest.mark.parametrize("seed", [7000, 30012, 30173])
+def test_a_rows_miss_does_not_put_the_objective_too_far_from_the_optimum(seed):
+    assert outcome(shifted_problems.moved_linear_program, seed) == "right"
+
+
+@pytest.mark.parametrize(("far", "is_proved"), [(0.0, True), (1e6, True), (2.0**52, False)])
+def test_rounding_at_a_huge_point_hides_no_violation(far, is_proved):
+    """Minimise 3 (b - a) with b - a >= 1. The last point has a = b, and so an objective of 0."""
+    zeros, endless = np.zeros(2), np.full(2, np.inf)
+    row = sparse.csr_array([[1.0, -1]]), np.array([-np.inf]), np.array([-1.0])
+    cost, nothing = np.array([-3.0, 3]), sparse.csr_array((2, 2))
+    program = ConvexQP(cost, nothing, 0.0, *row, zeros, endless, zeros, zeros)
+    proof = Prover(program, 1e-6).proof(far + np.array([0, is_proved]), np.array([3.0]), 0)
+    assert (proof is not None) == is_proved
 
 
 def test_a_cubic_in_years_is_not_unbounded():
@@ -88,7 +100,7 @@ def test_without_a_proof_the_run_ends_in_a_limit(monkeypatch):
 def two_rows(matrix, row_upper=(np.inf, 5.0)):
     zeros, far = np.zeros(2), np.full(2, np.inf)
     rows = matrix([[1.0, 2], [0, 1]]), np.array([2, -np.inf]), np.array(row_upper)
-    return ConvexQP(np.ones(2), sparse.eye_array(2), 0.0, *rows, -far, far, zeros, zeros)
+    return ConvexQP(np.ones(2), matrix(np.eye(2)), 0.0, *rows, -far, far, zeros, zeros)
 
 
 @pytest.mark.parametrize("matrix", [sparse.csr_array, sparse.csc_array, sparse.coo_array])

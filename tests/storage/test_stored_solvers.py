@@ -28,6 +28,14 @@ def test_it_resumes(tmp_path, name, solve, saved_at):
     assert resumed.report == pytest.approx(whole.report, rel=1e-6, abs=1e-8)
 
 
+def test_a_run_resumes_with_the_offset_that_today_it_would_take_out(tmp_path):
+    folder = shutil.copytree(STORED / "checkpoint-1-median", tmp_path / "saved")
+    resumed = stored_solvers.median(checkpoint=folder, resume=True)
+    assert resumed._trace.samples[0].iteration == pytest.approx(5, abs=1)
+    assert resumed.history["objective"][0] != stored_solvers.median().history["objective"][0]
+    assert (resumed.status, resumed["median"]) == ("converged", pytest.approx(1002, abs=1e-3))
+
+
 def test_a_consensus_fit_resumes_though_today_it_would_keep_its_rows(tmp_path, monkeypatch):
     whole = stored_solvers.agents_lasso()
     monkeypatch.setattr(model, "_MANY_FEATURES", 1)

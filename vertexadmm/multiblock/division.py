@@ -60,7 +60,7 @@ def _divide_stated(
         chosen, places, own_factors = answer_places(model, *held)
         source[places], source_place[places], factors[places] = worker, chosen, own_factors
         homes[own] = worker
-    audit, refutations = certifier.audit, certifier.refutations
+    audit, refutations = certifier.workers_audit, certifier.refutations
     if workers == 1:
         known = np.flatnonzero(source == 0)
         routes = Routes([source_place[known]], [known])

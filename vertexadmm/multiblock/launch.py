@@ -14,8 +14,10 @@ from ..runner.request import Settings
 from .iteration.acceleration import Method
 from .iteration.anderson import memory_items
 from .iteration.shard_side import SIDES
+from .model.flat import Flat
 from .model.options import Options
 from .program import TwoBlockADMM
+from .reformulation.basis import Basis
 from .reformulation.two_block import FACTORED, PROX, QP, TwoBlock
 from .subproblems.grouping import SMALL_QP
 from .termination.certifier import Certifier
@@ -30,6 +32,11 @@ _FEWEST_SLEEPERS = 8
 _MOST_REMEMBERED = 2**25
 # Beyond this many it does not fit the processor's cache, and reading it takes half of an iteration.
 _MOST_CACHED = 2**22
+
+
+def basis_for(flat: Flat, options: Options, settings: Settings, prove: bool) -> Basis:
+    """Without a proof, the residuals are all the evidence, and so must be of the stated problem."""
+    return Basis(flat, prove and options.scaling and _may_have("has_changed_basis", settings))
 
 
 def graph_of(model: TwoBlock) -> Graph:
@@ -79,8 +86,10 @@ def program_for(
     if options.convergence == "auto":
         options = options._replace(convergence="global")
     program = TwoBlockADMM(model, options, method, gaps, certifier, may_sleep, **values)
-    if is_single:  # an attribute more would keep the checkpoints of 0.1.0 from fitting
-        vars(program)["has_single_history"] = True
+    # Those that are false are left out, or the checkpoints of 0.1.0 would not fit.
+    has_changed_basis = certifier.audit is not certifier.workers_audit
+    marks = {"has_single_history": is_single, "has_changed_basis": has_changed_basis}
+    vars(program).update({name: True for name, holds in marks.items() if holds})
     return program
 
 
@@ -121,9 +130,14 @@ def _has_single_history(model: TwoBlock, depth: int, settings: Settings) -> bool
     """Whether Anderson keeps its differences in single precision. Release 0.1.0 never did."""
     if _is_heavy(model) or 2 * depth * len(model.rhs) <= _MOST_CACHED:
         return False
+    return _may_have("has_single_history", settings)
+
+
+def _may_have(mark: str, settings: Settings) -> bool:
+    """A run that resumes goes on as it began: with this attribute of the program, or without."""
     checkpoints: Any = settings.get("checkpoint")
     header = checkpoints and checkpoints._to_resume(bool(settings.get("resume")))
-    return not header or "has_single_history" in header["options"]
+    return not header or mark in header["options"]
 
 
 def _method(model: TwoBlock, options: Options) -> Method:

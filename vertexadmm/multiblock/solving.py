@@ -17,11 +17,12 @@ from ..processes.workers import started_ahead
 from ..runner.in_memory import run
 from ..runner.request import Settings, check_settings, for_several_runs, settings_after
 from ..runner.result import Result
-from .launch import count_subproblems, graph_of, program_for, with_workers
+from .launch import basis_for, count_subproblems, graph_of, program_for, with_workers
 from .model.flat import Flat
 from .model.options import Options
 from .model.problem import Problem
 from .program import TwoBlockADMM
+from .reformulation.basis import Basis
 from .reformulation.scaling import find_units
 from .reformulation.two_block import TwoBlock
 from .solution import Solution
@@ -114,10 +115,11 @@ def _solve(
 ) -> Solution:
     started = time.perf_counter() - Spent.seconds
     with np.errstate(all="ignore"):
-        model = TwoBlock(flat, _within(options, settings.get("time_limit")))
+        basis = basis_for(flat, options, settings, prove)
+        model = TwoBlock(basis.flat, _within(options, settings.get("time_limit")))
         (certifier, program), graph = side_by_side(
             len(model.rhs),
-            lambda: _certifier_and_program(model, options, settings, prove, y),
+            lambda: _certifier_and_program(model, basis, options, settings, prove, y),
             lambda: graph_of(model),
         )
         prepared = time.perf_counter() - Spent.seconds - started
@@ -128,7 +130,7 @@ def _solve(
         gc.collect()  # a worker's state has cycles, so it would outlive the run
     notes = result.notes
     with np.errstate(all="ignore"):
-        x, y = certifier.proven or _answer(model, result)
+        x, y = certifier.proven or _answer(model, basis, result)
         if result.status == "converged" and prove and not certifier.proven:
             # The run had ended when its checkpoint was saved, and that does not hold the proof.
             if not certifier.optimum(x, y, result.iterations, notes["peaks"]):
@@ -172,12 +174,18 @@ def _solve(
 
 
 def _certifier_and_program(
-    model: TwoBlock, options: Options, settings: Settings, prove: bool, y: Array | None
+    model: TwoBlock,
+    basis: Basis,
+    options: Options,
+    settings: Settings,
+    prove: bool,
+    y: Array | None,
 ) -> tuple[Certifier, TwoBlockADMM]:
-    audit = Audit(model.flat, model.units)
-    duals = np.zeros(len(model.rhs)) if y is None else _first_duals(model, audit, y)
     local_rows = model.local_rows[model.local_owner < model.flat.blocks]
-    certifier = Certifier(audit, options.tol, local_rows, prove)
+    certifier = Certifier(basis, model.units, options.tol, local_rows, prove)
+    duals = np.zeros(len(model.rhs))
+    if y is not None:
+        duals = _first_duals(model, certifier.workers_audit, basis.own_y(y))
     return certifier, program_for(model, options, duals, certifier, settings)
 
 
@@ -195,7 +203,7 @@ def _within(options: Options, time_limit: float | None) -> Options:
     return options._replace(bipartize_options={**limit, **(options.bipartize_options or {})})
 
 
-def _answer(model: TwoBlock, result: Result) -> tuple[Array, Array]:
+def _answer(model: TwoBlock, basis: Basis, result: Result) -> tuple[Array, Array]:
     by_side = (
         np.argsort(model.sides[owners], kind="stable")
         for owners in (model.owner, model.local_owner)
@@ -206,7 +214,7 @@ def _answer(model: TwoBlock, result: Result) -> tuple[Array, Array]:
     )
     answer = np.zeros(model.flat.size + len(model.flat.lower))
     answer[places] = np.concatenate([result[name] for name in ANSWER_FIELDS])[chosen] * factors
-    return answer[: model.flat.size], answer[model.flat.size :]
+    return basis.stated_x(answer[: model.flat.size]), basis.stated_y(answer[model.flat.size :])
 
 
 def _warm_start(flat: Flat, start: Solution | None) -> Array | None:

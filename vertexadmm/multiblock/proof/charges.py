@@ -4,11 +4,14 @@ A row is charged its multiplier times its slack. A variable is charged the most 
 lower the Lagrangian, if it alone moved.
 """
 
+import math
+
 import numpy as np
 
 from ...arrays import Array, Matrix, as_floats
+from ...linalg.compensated import accurate_residuals
 from ...linalg.sparse_kernels import row_product_and_size
-from ...linalg.sparse_rows import csr_views, product_and_size
+from ...linalg.sparse_rows import csr_views, dot, product_and_size
 from ...native.kernel import kernel
 from ...native.parallel import over_items, over_lists
 from .convex_qp import ROUNDING, ConvexQP
@@ -16,6 +19,7 @@ from .ranges import implied_bounds
 
 # A row's violation is charged this many times as much as its slack.
 _VIOLATION_FACTOR = 2
+_UNIT_ROUNDOFF = 2.0**-53
 
 
 class Charges:
@@ -26,7 +30,7 @@ class Charges:
 
     def __init__(self, program: ConvexQP, x: Array, curvature: Array, slopes: Matrix) -> None:
         (height, width), self._slopes = program.matrix.shape, csr_views(slopes)
-        self._bounds = implied_bounds(program)
+        self._matrix, self._bounds = program.matrix, implied_bounds(program)
         cost, weight, centre, x = (
             as_floats(vector, width) for vector in (program.cost, program.weight, program.centre, x)
         )
@@ -52,6 +56,19 @@ class Charges:
         slacks = np.empty(len(y))
         over_items(_find_slacks, len(y), *self._rows, y, slacks)
         return slacks
+
+    def hidden_by_rounding(self, y: Array) -> float:
+        """What the rows' charges leave out, and the likely error of the linear cost.
+
+        At a huge point, to which an iterate can drift, this may exceed the objective itself.
+        """
+        (lower, upper, activity, sizes), x = self._rows, self._terms[-1]
+        bounds = np.where(y > 0, upper, np.where(y < 0, lower, activity))
+        misses, forgiven = activity - bounds, ROUNDING * sizes
+        charged = misses - misses.clip(-forgiven, forgiven)
+        left_out = dot(y, accurate_residuals(self._matrix, x, bounds) - charged)
+        terms = self._cost * x
+        return abs(left_out) + _UNIT_ROUNDOFF * math.sqrt(dot(terms, terms))
 
     def reduced_costs(self, point: Array) -> tuple[Array, Array]:
         """The reduced costs, and a mask of those that cannot be rounding alone."""

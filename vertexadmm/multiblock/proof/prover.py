@@ -18,6 +18,8 @@ from .polish import polished
 # In tolerances: the gap to prove, and how far a row may be out.
 GAP, _VIOLATION = 10, 100
 _LEAST_EFFORT = 1_000
+# A tighter tolerance than this may be met only up to rounding. This one must be met outright.
+_SURE_TOL = 1e-6
 
 
 class Prover:
@@ -82,14 +84,15 @@ class Prover:
             return None
         program = self._program
         floor = min(floor, _size_of_terms(program, x))
-        wanted = GAP * self._tol * (abs(program.objective(x)) + floor)
+        scale = abs(program.objective(x)) + floor
+        wanted, with_rounding = GAP * self._tol * scale, GAP * max(self._tol, _SURE_TOL) * scale
         # Nearly parallel columns, as in a fit to years, are beyond the sparse solvers.
         for is_dense in (
             (False, True) if program.quadratic.nnz or program.weight.any() else (False,)
         ):
             least_norm = LeastNorm(lambda: self.is_cheap, _LEAST_EFFORT + iterations, is_dense)
-            gap = DualBound(program, x, least_norm).gap(y, wanted)
-            if gap.size <= wanted:
+            gap = (bound := DualBound(program, x, least_norm)).gap(y, wanted)
+            if gap.size <= wanted and gap.size + bound.hidden_by_rounding(gap) <= with_rounding:
                 return gap.y
         return None
 

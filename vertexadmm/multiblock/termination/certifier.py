@@ -10,6 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ..proof.judge import Judge
+from ..reformulation.basis import Basis
+from ..reformulation.scaling import Units, find_units
 from .audit import Audit, Findings
 from .certificates import (
     conflict_in_rows,
@@ -40,10 +42,19 @@ class Question(NamedTuple):
 
 
 class Certifier:
-    """`local_rows` are those that one block meets by itself."""
+    """Its methods take and give vectors of the stated problem, and `answer` translates to those.
 
-    def __init__(self, audit: Audit, tol: float, local_rows: Array, proves: bool) -> None:
-        self.audit, self._tol, self._local_rows = audit, tol, local_rows
+    `units` are those of `basis.flat`. `local_rows` are the rows that one block meets by itself.
+    """
+
+    def __init__(
+        self, basis: Basis, units: Units, tol: float, local_rows: Array, proves: bool
+    ) -> None:
+        self._basis, self._tol, self._local_rows = basis, tol, local_rows
+        #: The audits of the problem that the workers iterate on, and of the stated one.
+        self.workers_audit = self.audit = Audit(basis.flat, units)
+        if basis.has_changed:
+            self.audit = Audit(basis.stated, find_units(basis.stated))
         #: If false, small residuals are taken for an optimum.
         self.proves = proves
         #: The point and the multipliers that `optimum` has proved.
@@ -64,8 +75,9 @@ class Certifier:
     def answer(self, questions: list[Question]) -> Any:
         """Put the workers' vectors together, and call the method that they name."""
         flat, first = self.audit.flat, questions[0]
-        x = _joined([question.x for question in questions], flat.size)
-        y = _joined([question.y for question in questions], len(flat.lower))
+        restate = self._basis.stated_ray if first.method == "ray" else self._basis.stated_x
+        x = map(restate, _joined([each.x for each in questions], flat.size))
+        y = map(self._basis.stated_y, _joined([each.y for each in questions], len(flat.lower)))
         with np.errstate(all="ignore"):
             return getattr(self, first.method)(*x, *y, *first.numbers)
 
