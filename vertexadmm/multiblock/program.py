@@ -120,6 +120,7 @@ class TwoBlockADMM(_Fields):
     def divide_among(self, shards: list[ShardNumbers]) -> list[dict[str, Any]]:
         """The model and the certifier stay in the caller."""
         parts = divide(self._model, self._certifier, shards)
+        self._model.drop_subproblems()
         return [{"_parts": own, "_model": None, "_certifier": None} for own in parts]
 
     def answer_workers(self, questions: list[Question]) -> Any:

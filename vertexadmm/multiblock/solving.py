@@ -123,10 +123,11 @@ def _solve(
             lambda: graph_of(model),
         )
         prepared = time.perf_counter() - Spent.seconds - started
+        holds_much = _holds_much(model)
         result = run(program, graph, **with_workers(model, settings))
 
     audit = certifier.audit
-    if _holds_much(model):
+    if holds_much:
         gc.collect()  # a worker's state has cycles, so it would outlive the run
     notes = result.notes
     with np.errstate(all="ignore"):

@@ -15,6 +15,7 @@ from ...arrays import Array
 from ...engine.runtime.batch import Batch
 from ...linalg.sparse_rows import dot
 from ...native.chain import Stage, chained
+from ...native.parallel import over_blocks
 from ..reformulation.side_part import Part
 from .kernels import (
     ANCHOR_SHARE,
@@ -23,6 +24,7 @@ from .kernels import (
     add_squares,
     blend,
     find_held_steps,
+    measure_moves,
     subtract_linearized,
     update_multipliers,
 )
@@ -133,15 +135,12 @@ class Iterate:
 
     def distances_moved(self) -> tuple[float, float, float, float]:
         """How far the primal and dual iterates have come since the last call, and their sizes."""
-        image, dual = self.sides[1].image, self.dual
-        image_then, dual_then = self.shard["image_then"], self.shard["dual_then"]
-        vectors = (image - image_then, dual - dual_then, image, dual)
-        squares = np.array([dot(vector, vector) for vector in vectors])
+        vectors = self.sides[1].image, self.dual, self.shard["image_then"], self.shard["dual_then"]
+        squares = over_blocks(measure_moves, len(self.dual), 4, *vectors).sum(axis=0)
         for side, segment in self._held:
             if len(side.held_image):
                 moved = (segment.state + segment.step - segment.anchor) * segment.metric
                 squares[0] += dot(moved, moved)
-        image_then[:], dual_then[:] = image, dual
         primal, dual_moved, primal_size, dual_size = np.sqrt(self.shard.total(squares)).tolist()
         return primal, dual_moved, primal_size, dual_size
 

@@ -157,3 +157,26 @@ def blend(
     for k in chunk_of(chunk, chunks, len(state)):
         moved = state[k] + relaxation * step[k]
         state[k] = moved + share * (anchor[k] - moved)
+
+
+@kernel
+def measure_moves(
+    start: int,
+    stop: int,
+    image: Array,
+    dual: Array,
+    image_then: Array,
+    dual_then: Array,
+    squares: Array,
+) -> None:
+    """The squares of `image - image_then`, `dual - dual_then`, `image` and `dual`.
+
+    Then the earlier values are brought up to date.
+    """
+    image_moved = dual_moved = image_size = dual_size = 0.0
+    for row in range(start, stop):
+        image_moved += (image[row] - image_then[row]) ** 2
+        dual_moved += (dual[row] - dual_then[row]) ** 2
+        image_size, dual_size = image_size + image[row] ** 2, dual_size + dual[row] ** 2
+        image_then[row], dual_then[row] = image[row], dual[row]
+    squares[0], squares[1], squares[2], squares[3] = image_moved, dual_moved, image_size, dual_size

@@ -82,7 +82,13 @@ class TwoBlock:
         self._choose_metric(natural, options.solver == "adaptive")
 
     def __deepcopy__(self, memo: Any) -> Self:
-        return self  # it never changes
+        return self  # a run copies its program, and has no need of a second model
+
+    def drop_subproblems(self) -> None:
+        """Free most of its memory, once the workers have their parts. The numbering stays."""
+        del self.matrix, self.local, self.quadratic, self.start, self.starts, self.local_starts
+        del self.linear, self.lower, self.upper, self.weight, self.centre, self.growth, self.rate
+        del self.gram, self.quadratic_diagonal, self.prox_weight, self.prox_curvature
 
     def _classify(self, coupling: Coupling, solver: str) -> Array:
         """Set `kinds` and `is_linearized`. Return the coordinates whose g moves to a leaf."""
