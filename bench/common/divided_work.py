@@ -110,7 +110,7 @@ def main(quick):
     for workers in 1, 2:  # so that nothing is left to compile
         _start(min(side, 350), {"workers": workers, "tol": 1e-3}).communicate()
     memory(side)
-    times(side, 1 if quick else 3)
+    times(side, 1 if quick else 5)
 
 
 if __name__ == "__main__":
