@@ -13,7 +13,7 @@ from vertexadmm.admm import kinds
 from vertexadmm.multiblock import solving
 from vertexadmm.multiblock.model.functions.terms import Objective
 from vertexadmm.multiblock.proof.curved import CurvedTerms
-from vertexadmm.multiblock.reformulation.basis import Basis
+from vertexadmm.multiblock.reformulation.offsets import ChangeOfVariables
 
 WORKERS = [1, pytest.param(3, marks=pytest.mark.slow)]
 
@@ -92,7 +92,7 @@ def test_small_residuals_alone_miss_a_trend_in_timestamps(monkeypatch):
     found = mb.solve(problem)
     assert (found.status, found.objective) == ("converged", pytest.approx(optimum, rel=1e-5))
     monkeypatch.setattr(CurvedTerms, "finished", lambda self, x, y, curvatures: (x, y))
-    monkeypatch.setattr(solving, "basis_for", lambda flat, *options: Basis(flat, may_change=False))
+    monkeypatch.setattr(solving, "change_for", lambda flat, *_: ChangeOfVariables(flat, False))
     assert mb.solve(problem, max_iter=3_000).status == "iteration_limit"
 
 

@@ -64,6 +64,15 @@ def test_rounding_at_a_huge_point_hides_no_violation(far, is_proved):
     assert (proof is not None) == is_proved
 
 
+def test_an_optimum_of_zero_among_large_terms_is_proved():
+    problem = mb.Problem()
+    problem.add_block("x", 2, f=mb.Linear([1e6, -1e6]), g=mb.Nonnegative())
+    problem.add_constraint("least", {"x": [1, 0]}, lower=1e6)
+    problem.add_constraint("most", {"x": [0, 1]}, upper=1e6)
+    found = mb.solve(problem)
+    assert (found.status, found.objective) == ("converged", pytest.approx(0, abs=1e-3))
+
+
 def test_a_cubic_in_years_is_not_unbounded():
     years, u = np.arange(1990, 2025.0), np.linspace(-1, 1, 35)
     readings = np.round(50 + 30 * u**3 - 20 * u, 1)

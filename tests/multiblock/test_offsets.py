@@ -1,8 +1,8 @@
-"""Offsets in columns, equations and readings are taken out, and the answer is still the user's."""
+"""Offsets in columns and readings are taken out, and the answer is still the user's."""
 
 import numpy as np
 import pytest
-from scipy import optimize, sparse, special
+from scipy import optimize, sparse
 
 from vertexadmm import multiblock as mb
 from vertexadmm.linalg.orthonormal import orthonormalised
@@ -49,7 +49,7 @@ def test_nearly_parallel_rows_become_orthonormal():
         [TIMES * (SECONDS > 0), ONES],
         [TIMES * 1e200, ONES],
     ],
-    ids=["rounded copy", "dependent", "hidden dependence", "orthogonal", "other columns", "huge"],
+    ids=["no offset", "dependent", "hidden dependence", "orthogonal", "other columns", "huge"],
 )
 def test_other_rows_stay_as_they_are(rows):
     assert orthonormalised(sparse.csr_array(np.array(rows)), np.ones(len(rows), bool)) is None
@@ -67,24 +67,33 @@ def test_least_deviations_from_a_line_through_timestamps(settings):
     assert found.multipliers["fit"] == pytest.approx(-dual.x, abs=1e-3)
 
 
-def most_entropy(mean):
+@pytest.mark.parametrize("far", [1e6, 1e20])
+def test_a_loose_inequality_does_not_move_the_origin(far):
+    problem, alone = least_deviations(), mb.solve(least_deviations())
+    problem.add_constraints("cap", {"x": np.column_stack([TIMES, OTHER, ONES])}, upper=2 * far)
+    found = mb.solve(problem, max_iter=20_000)
+    assert (found.status, found.objective) == ("converged", pytest.approx(alone.objective, 1e-5))
+
+
+def test_a_rounded_copy_of_an_equation_is_no_further_constraint():
+    rng, problem = np.random.default_rng(1), mb.Problem()
+    row, target = rng.uniform(1, 1.9, 12), rng.normal(size=12)
+    problem.add_block("x", 12, f=mb.Quadratic(1, -target))
+    problem.add_constraint("twice", {"x": np.array([row, (row / 3).round(10)])}, [1, 0.3333333333])
+    nearest = target + row * (1 - row @ target) / (row @ row)
+    assert mb.solve(problem)["x"] == pytest.approx(nearest, abs=1e-4)
+
+
+def test_the_first_values_are_the_users():
     problem = mb.Problem()
-    problem.add_block("p", 40, g=mb.Entropy())
-    problem.add_constraint("moments", {"p": np.array([1e5 + SECONDS, ONES])}, [1e5 + mean, 1])
-    return problem
+    problem.add_block("x", 2, start=[0, 1])
+    problem.add_blocks("r", 40, g=mb.L1(1))
+    problem.add_constraints("fit", {"x": np.column_stack([2000 + SECONDS, ONES]), "r": 1}, READINGS)
+    assert mb.solve(problem, max_iter=0)["x"] == pytest.approx([0, 1], abs=1e-6)
 
 
-SHARES = special.softmax(-SECONDS / 10)
-
-
-def test_the_multipliers_of_combined_equations_are_the_users():
-    found = mb.solve(most_entropy(SHARES @ SECONDS), tol=1e-9)
-    assert (found.status, found["p"]) == ("converged", pytest.approx(SHARES, abs=1e-7))
-    assert found.multipliers["moments"][0] == pytest.approx(0.1, rel=1e-5)
-
-
-@pytest.mark.parametrize("problem", [least_deviations(), most_entropy(12.0)])
-def test_a_start_and_a_checkpoint_are_taken_up(problem, tmp_path):
+def test_a_start_and_a_checkpoint_are_taken_up(tmp_path):
+    problem = least_deviations()
     whole = mb.solve(problem)
     assert mb.solve(problem, start=whole).iterations <= whole.iterations / 3
     stopped = mb.solve(problem, max_iter=5, checkpoint=tmp_path)
@@ -93,13 +102,15 @@ def test_a_start_and_a_checkpoint_are_taken_up(problem, tmp_path):
     assert (resumed.iterations, resumed.report) == (whole.iterations, whole.report)
 
 
-def test_a_conflict_is_in_the_users_rows():
-    problem, rows = mb.Problem(), np.array([2000 + SECONDS, ONES])
-    problem.add_block("p", 40, g=mb.Nonnegative())
-    problem.add_constraint("moments", {"p": rows}, [2050, 1])
+def test_a_conflict_holds_for_the_users_columns():
+    problem, columns = mb.Problem(), np.column_stack([2000 + SECONDS, ONES])
+    problem.add_block("x", 2)
+    problem.add_block("r", 40, g=mb.Box(-1, 1))
+    problem.add_constraint("near", {"x": columns, "r": 1}, READINGS)
     found = mb.solve(problem, max_iter=5_000)
-    y = found.certificate["moments"]
-    assert found.status == "infeasible" and (y @ rows).min() > -1e-9 > y @ [2050, 1]
+    y = found.certificate["near"]
+    assert (found.status, y @ columns) == ("infeasible", pytest.approx(0, abs=1e-8))
+    assert -abs(y).sum() > y @ READINGS
 
 
 def test_a_ray_is_in_the_users_columns():

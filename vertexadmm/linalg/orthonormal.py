@@ -1,7 +1,6 @@
 """Replace rows that an offset makes nearly parallel by orthonormal rows with the same span.
 
-Such rows have entries of nearly one size, as years, timestamps and ones do. Other rows that are
-nearly parallel are more likely rounded copies, whose difference must not be magnified.
+Such rows have entries of nearly one size, as years, timestamps and ones do.
 
 Only rows with the same columns are combined, so the matrix gains no entries. The arithmetic is
 compiled here and not left to LAPACK, so that a checkpoint finds the same bits on every machine.
@@ -19,9 +18,11 @@ from .sparse_rows import Entries, assembled, csr_views
 
 # The sizes of a row's entries must be within this factor of each other.
 _MOST_SPREAD = 2.0
-# A group is changed if the new rows cancel down to less than the first share of their terms. Below
-# the second share they would be mostly rounding.
-_NEARLY_PARALLEL, _DEPENDENT = 1e-2, 1e-11
+# Combining rows cancels much of them. A new row's *share* is its length over that of its terms.
+# A group is changed only if some share is below this.
+_NEARLY_PARALLEL = 1e-2
+# Below this share a new row would be mostly rounding, so the group stays as it is.
+_DEPENDENT = 1e-11
 # The work for each entry grows with the rows in its group. Short rows are too many to look through.
 _MOST_ROWS, LEAST_LENGTH = 64, 5
 
@@ -97,7 +98,10 @@ def _orthonormalise(
     inverse: Array,
     shares: Array,
 ) -> None:
-    """A group's share stays 1 if its rows differ in their columns after all."""
+    """Orthonormalise each group in place, and write its least share and its two square matrices.
+
+    A group whose rows differ in their columns after all is left alone.
+    """
     first = corner = 0
     for group in range(len(sizes)):
         size = sizes[group]
@@ -122,7 +126,7 @@ def _have_same_columns(starts: Array, columns: Array, rows: Array) -> bool:
 def _gram_schmidt(
     starts: Array, values: Array, rows: Array, combinations: Array, inverse: Array
 ) -> float:
-    """Return the least share of its terms that a new row keeps, or 0 if that is too little.
+    """Return the least share, or 0 if the rows are dependent.
 
     Each row is projected twice, which is enough for any such share (Giraud et al., 2005).
     """

@@ -17,7 +17,7 @@ from .iteration.shard_side import SIDES
 from .model.flat import Flat
 from .model.options import Options
 from .program import TwoBlockADMM
-from .reformulation.basis import Basis
+from .reformulation.offsets import ChangeOfVariables
 from .reformulation.two_block import FACTORED, PROX, QP, TwoBlock
 from .subproblems.grouping import SMALL_QP
 from .termination.certifier import Certifier
@@ -34,9 +34,10 @@ _MOST_REMEMBERED = 2**25
 _MOST_CACHED = 2**22
 
 
-def basis_for(flat: Flat, options: Options, settings: Settings, prove: bool) -> Basis:
-    """Without a proof, the residuals are all the evidence, and so must be of the stated problem."""
-    return Basis(flat, prove and options.scaling and _may_have("has_changed_basis", settings))
+def change_for(flat: Flat, options: Options, settings: Settings, prove: bool) -> ChangeOfVariables:
+    """Without a proof the residuals are all the evidence, so they must be the stated problem's."""
+    may_change = prove and options.scaling and _may_have("has_changed_variables", settings)
+    return ChangeOfVariables(flat, may_change)
 
 
 def graph_of(model: TwoBlock) -> Graph:
@@ -87,8 +88,7 @@ def program_for(
         options = options._replace(convergence="global")
     program = TwoBlockADMM(model, options, method, gaps, certifier, may_sleep, **values)
     # Those that are false are left out, or the checkpoints of 0.1.0 would not fit.
-    has_changed_basis = certifier.audit is not certifier.workers_audit
-    marks = {"has_single_history": is_single, "has_changed_basis": has_changed_basis}
+    marks = {"has_single_history": is_single, "has_changed_variables": certifier.change.is_made}
     vars(program).update({name: True for name, holds in marks.items() if holds})
     return program
 

@@ -17,12 +17,12 @@ from ..processes.workers import started_ahead
 from ..runner.in_memory import run
 from ..runner.request import Settings, check_settings, for_several_runs, settings_after
 from ..runner.result import Result
-from .launch import basis_for, count_subproblems, graph_of, program_for, with_workers
+from .launch import change_for, count_subproblems, graph_of, program_for, with_workers
 from .model.flat import Flat
 from .model.options import Options
 from .model.problem import Problem
 from .program import TwoBlockADMM
-from .reformulation.basis import Basis
+from .reformulation.offsets import ChangeOfVariables
 from .reformulation.scaling import find_units
 from .reformulation.two_block import TwoBlock
 from .solution import Solution
@@ -70,7 +70,8 @@ def solve(
         rho: The first penalty, as a multiple of the one that scaling chose.
         relaxation: From 0 to 2, where 1 is none.
         memory: How many earlier iterates Anderson acceleration combines.
-        scaling: Give each row a penalty that undoes the problem's units. True by default.
+        scaling: Give each row a penalty that undoes the problem's units and, with `prove`, take
+            offsets such as those of years out of the columns. True by default.
         convergence: "local" lets settled vertices sleep, and "global" does not. "auto" begins
             to once that saves time.
         check_every: The most iterations between two stopping tests.
@@ -115,11 +116,11 @@ def _solve(
 ) -> Solution:
     started = time.perf_counter() - Spent.seconds
     with np.errstate(all="ignore"):
-        basis = basis_for(flat, options, settings, prove)
-        model = TwoBlock(basis.flat, _within(options, settings.get("time_limit")))
+        change = change_for(flat, options, settings, prove)
+        model = TwoBlock(change.changed, _within(options, settings.get("time_limit")))
         (certifier, program), graph = side_by_side(
             len(model.rhs),
-            lambda: _certifier_and_program(model, basis, options, settings, prove, y),
+            lambda: _certifier_and_program(model, change, options, settings, prove, y),
             lambda: graph_of(model),
         )
         prepared = time.perf_counter() - Spent.seconds - started
@@ -131,7 +132,7 @@ def _solve(
         gc.collect()  # a worker's state has cycles, so it would outlive the run
     notes = result.notes
     with np.errstate(all="ignore"):
-        x, y = certifier.proven or _answer(model, basis, result)
+        x, y = certifier.proven or _answer(model, change, result)
         if result.status == "converged" and prove and not certifier.proven:
             # The run had ended when its checkpoint was saved, and that does not hold the proof.
             if not certifier.optimum(x, y, result.iterations, notes["peaks"]):
@@ -176,17 +177,17 @@ def _solve(
 
 def _certifier_and_program(
     model: TwoBlock,
-    basis: Basis,
+    change: ChangeOfVariables,
     options: Options,
     settings: Settings,
     prove: bool,
     y: Array | None,
 ) -> tuple[Certifier, TwoBlockADMM]:
     local_rows = model.local_rows[model.local_owner < model.flat.blocks]
-    certifier = Certifier(basis, model.units, options.tol, local_rows, prove)
+    certifier = Certifier(change, model.units, options.tol, local_rows, prove)
     duals = np.zeros(len(model.rhs))
     if y is not None:
-        duals = _first_duals(model, certifier.workers_audit, basis.own_y(y))
+        duals = _first_duals(model, certifier.workers_audit, y)
     return certifier, program_for(model, options, duals, certifier, settings)
 
 
@@ -204,7 +205,7 @@ def _within(options: Options, time_limit: float | None) -> Options:
     return options._replace(bipartize_options={**limit, **(options.bipartize_options or {})})
 
 
-def _answer(model: TwoBlock, basis: Basis, result: Result) -> tuple[Array, Array]:
+def _answer(model: TwoBlock, change: ChangeOfVariables, result: Result) -> tuple[Array, Array]:
     by_side = (
         np.argsort(model.sides[owners], kind="stable")
         for owners in (model.owner, model.local_owner)
@@ -215,7 +216,7 @@ def _answer(model: TwoBlock, basis: Basis, result: Result) -> tuple[Array, Array
     )
     answer = np.zeros(model.flat.size + len(model.flat.lower))
     answer[places] = np.concatenate([result[name] for name in ANSWER_FIELDS])[chosen] * factors
-    return basis.stated_x(answer[: model.flat.size]), basis.stated_y(answer[model.flat.size :])
+    return change.original_point(answer[: model.flat.size]), answer[model.flat.size :]
 
 
 def _warm_start(flat: Flat, start: Solution | None) -> Array | None:

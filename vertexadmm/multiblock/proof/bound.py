@@ -62,9 +62,10 @@ class DualBound:
                 found = min(found, self._search(y, ~is_noise, wanted), key=lambda gap: gap.size)
         return found
 
-    def hidden_by_rounding(self, gap: Gap) -> float:
-        """About how much larger the gap could be in exact arithmetic."""
-        return self._charges.hidden_by_rounding(gap.y)
+    def holds_exactly(self, gap: Gap, allowed: float) -> bool:
+        """Whether the gap is allowed even with what rounding hides, or is lost in the data's."""
+        hidden = self._charges.hidden_by_rounding(gap.y)
+        return gap.size + hidden <= max(allowed, self._charges.rounding_in_data(gap.y))
 
     def _search(self, y: Array, is_used: Array, wanted: float) -> Gap:
         rows, point, best = self._rows, np.append(y, self._z), Gap(np.inf, y)

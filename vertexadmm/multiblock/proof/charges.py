@@ -4,9 +4,8 @@ A row is charged its multiplier times its slack. A variable is charged the most 
 lower the Lagrangian, if it alone moved.
 """
 
-import math
-
 import numpy as np
+from scipy import sparse
 
 from ...arrays import Array, Matrix, as_floats
 from ...linalg.compensated import accurate_residuals
@@ -19,7 +18,7 @@ from .ranges import implied_bounds
 
 # A row's violation is charged this many times as much as its slack.
 _VIOLATION_FACTOR = 2
-_UNIT_ROUNDOFF = 2.0**-53
+_LAST_BIT = 2.0**-52
 
 
 class Charges:
@@ -30,6 +29,7 @@ class Charges:
 
     def __init__(self, program: ConvexQP, x: Array, curvature: Array, slopes: Matrix) -> None:
         (height, width), self._slopes = program.matrix.shape, csr_views(slopes)
+        self._given_bounds = program.lower, program.upper
         self._matrix, self._bounds = program.matrix, implied_bounds(program)
         cost, weight, centre, x = (
             as_floats(vector, width) for vector in (program.cost, program.weight, program.centre, x)
@@ -58,17 +58,27 @@ class Charges:
         return slacks
 
     def hidden_by_rounding(self, y: Array) -> float:
-        """What the rows' charges leave out, and the likely error of the linear cost.
+        """What the rows' charges leave out, plus the error in the sum of the linear costs.
 
         At a huge point, to which an iterate can drift, this may exceed the objective itself.
         """
-        (lower, upper, activity, sizes), x = self._rows, self._terms[-1]
-        bounds = np.where(y > 0, upper, np.where(y < 0, lower, activity))
+        (_, _, activity, sizes), x, bounds = self._rows, self._terms[-1], self._faced_bounds(y)
         misses, forgiven = activity - bounds, ROUNDING * sizes
         charged = misses - misses.clip(-forgiven, forgiven)
         left_out = dot(y, accurate_residuals(self._matrix, x, bounds) - charged)
-        terms = self._cost * x
-        return abs(left_out) + _UNIT_ROUNDOFF * math.sqrt(dot(terms, terms))
+        costs = sparse.csr_array((self._cost, np.arange(len(x)), [0, len(x)]), (1, len(x)))
+        return abs(left_out) + abs(float(accurate_residuals(costs, x, costs @ x)[0]))
+
+    def rounding_in_data(self, y: Array) -> float:
+        """How far the optimum moves if the bounds that hold it change in their last bit."""
+        x, (lower, upper) = self._terms[-1], self._given_bounds
+        of_variables = abs(self._cost * x).sum(where=(x == lower) | (x == upper))
+        return float(_LAST_BIT * (dot(abs(y), abs(self._faced_bounds(y))) + of_variables))
+
+    def _faced_bounds(self, y: Array) -> Array:
+        """The bound that each multiplier points to. A row without one stays where it is."""
+        lower, upper, activity, _ = self._rows
+        return np.where(y > 0, upper, np.where(y < 0, lower, activity))
 
     def reduced_costs(self, point: Array) -> tuple[Array, Array]:
         """The reduced costs, and a mask of those that cannot be rounding alone."""

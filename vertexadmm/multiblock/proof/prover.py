@@ -18,7 +18,7 @@ from .polish import polished
 # In tolerances: the gap to prove, and how far a row may be out.
 GAP, _VIOLATION = 10, 100
 _LEAST_EFFORT = 1_000
-# A tighter tolerance than this may be met only up to rounding. This one must be met outright.
+# However tight `tol` is, rounding may hide as much of the gap as this tolerance would allow.
 _SURE_TOL = 1e-6
 
 
@@ -92,7 +92,7 @@ class Prover:
         ):
             least_norm = LeastNorm(lambda: self.is_cheap, _LEAST_EFFORT + iterations, is_dense)
             gap = (bound := DualBound(program, x, least_norm)).gap(y, wanted)
-            if gap.size <= wanted and gap.size + bound.hidden_by_rounding(gap) <= with_rounding:
+            if gap.size <= wanted and bound.holds_exactly(gap, with_rounding):
                 return gap.y
         return None
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..proof.judge import Judge
-from ..reformulation.basis import Basis
+from ..reformulation.offsets import ChangeOfVariables
 from ..reformulation.scaling import Units, find_units
 from .audit import Audit, Findings
 from .certificates import (
@@ -42,19 +42,19 @@ class Question(NamedTuple):
 
 
 class Certifier:
-    """Its methods take and give vectors of the stated problem, and `answer` translates to those.
+    """Its methods work on the original problem. `answer` undoes the change of variables for them.
 
-    `units` are those of `basis.flat`. `local_rows` are the rows that one block meets by itself.
+    `units` are the changed problem's. `local_rows` are the rows that one block meets by itself.
     """
 
     def __init__(
-        self, basis: Basis, units: Units, tol: float, local_rows: Array, proves: bool
+        self, change: ChangeOfVariables, units: Units, tol: float, local_rows: Array, proves: bool
     ) -> None:
-        self._basis, self._tol, self._local_rows = basis, tol, local_rows
-        #: The audits of the problem that the workers iterate on, and of the stated one.
-        self.workers_audit = self.audit = Audit(basis.flat, units)
-        if basis.has_changed:
-            self.audit = Audit(basis.stated, find_units(basis.stated))
+        self.change, self._tol, self._local_rows = change, tol, local_rows
+        #: The audits of the problem that the workers iterate on, and of the original one.
+        self.workers_audit = self.audit = Audit(change.changed, units)
+        if change.is_made:
+            self.audit = Audit(change.original, find_units(change.original))
         #: If false, small residuals are taken for an optimum.
         self.proves = proves
         #: The point and the multipliers that `optimum` has proved.
@@ -75,9 +75,9 @@ class Certifier:
     def answer(self, questions: list[Question]) -> Any:
         """Put the workers' vectors together, and call the method that they name."""
         flat, first = self.audit.flat, questions[0]
-        restate = self._basis.stated_ray if first.method == "ray" else self._basis.stated_x
-        x = map(restate, _joined([each.x for each in questions], flat.size))
-        y = map(self._basis.stated_y, _joined([each.y for each in questions], len(flat.lower)))
+        undo = self.change.original_ray if first.method == "ray" else self.change.original_point
+        x = map(undo, _joined([question.x for question in questions], flat.size))
+        y = _joined([question.y for question in questions], len(flat.lower))
         with np.errstate(all="ignore"):
             return getattr(self, first.method)(*x, *y, *first.numbers)
 
