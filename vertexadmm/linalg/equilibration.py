@@ -25,23 +25,20 @@ class Equilibration:
 
         Return whether any factor has changed.
         """
-        starts, columns, values = self._matrix
-        logs, counts, has_changed = np.empty(len(values)), np.diff(starts), False
+        (starts, columns, values), has_changed = self._matrix, False
+        entries = np.empty(len(values))
         for axis, scales in enumerate((self.rows, self.columns)):
-            over_lists(_scale, *self._matrix, self.rows, self.columns, logs)
-            means = self._zeros()[axis]
-            _add_by_axis(starts, columns, np.log(logs, out=logs), axis, means)
-            if means.any():
-                counts = np.bincount(columns, minlength=len(scales)) if axis else counts
-                scales /= np.exp(means / np.maximum(counts, 1))
+            if (sums := self._sums(np.log, axis, entries)).any():
+                counts = np.bincount(columns, minlength=len(scales)) if axis else np.diff(starts)
+                scales /= np.exp(sums / np.maximum(counts, 1))
                 has_changed = True
         return has_changed
 
     def by_lengths(self) -> None:
         """Divide by the square roots of the Euclidean lengths."""
+        entries = np.empty(len(self._matrix[2]))
         for axis, scales in enumerate((self.rows, self.columns)):
-            squares = self._zeros()[axis]
-            _add_squares(*self._matrix, self.rows, self.columns, axis, squares)
+            squares = self._sums(np.square, axis, entries)
             _divide_by_roots(scales, np.sqrt(squares, out=squares))
 
     def by_largest(self, diagonal: Array | None = None) -> bool:
@@ -55,8 +52,18 @@ class Equilibration:
         _find_largest(*self._matrix, self.rows, self.columns, in_rows, in_columns)
         return _divide_by_roots(self.rows, in_rows) + _divide_by_roots(self.columns, in_columns) > 0
 
+    def _sums(self, function: np.ufunc, axis: int, entries: Array) -> Array:
+        """Sum `function` of the scaled entries' sizes in each row (axis 0) or column (axis 1).
+
+        `entries` is working memory, with room for them all.
+        """
+        (starts, columns, _), sums = self._matrix, self._zeros()[axis]
+        over_lists(_scale, *self._matrix, self.rows, self.columns, entries)
+        _add_by_axis(starts, columns, function(entries, out=entries), axis, sums)
+        return sums
+
     def _zeros(self) -> tuple[Array, Array]:
-        """One for each row and for each column, in the same memory each time."""
+        """A vector for the rows and one for the columns. Each call reuses their memory."""
         for sizes in self._sizes:
             sizes.fill(0.0)
         return self._sizes
@@ -84,23 +91,6 @@ def _add_by_axis(starts: Array, columns: Array, values: Array, axis: int, sums: 
     for i in range(len(starts) - 1):
         for entry in range(starts[i], starts[i + 1]):
             sums[unsigned(columns[unsigned(entry)] if axis else i)] += values[unsigned(entry)]
-
-
-@kernel
-def _add_squares(
-    starts: Array,
-    columns: Array,
-    values: Array,
-    row_scales: Array,
-    column_scales: Array,
-    axis: int,
-    sums: Array,
-) -> None:
-    for i in range(len(row_scales)):
-        for entry in range(starts[i], starts[i + 1]):
-            j = columns[unsigned(entry)]
-            scaled = values[unsigned(entry)] * row_scales[i] * column_scales[unsigned(j)]
-            sums[unsigned(j if axis else i)] += scaled * scaled
 
 
 @kernel

@@ -23,8 +23,10 @@ _MOST_SPREAD = 2.0
 _NEARLY_PARALLEL = 1e-2
 # Below this share a new row would be mostly rounding, so the group stays as it is.
 _DEPENDENT = 1e-11
-# The work for each entry grows with the rows in its group. Short rows are too many to look through.
-_MOST_ROWS, LEAST_LENGTH = 64, 5
+# The most rows in a group, as the work for each entry grows with their number.
+_MOST_ROWS = 64
+#: Rows with fewer entries are skipped. A large sparse matrix has too many to look through.
+LEAST_LENGTH = 5
 
 
 class Orthonormalised(NamedTuple):
@@ -56,7 +58,7 @@ def orthonormalised(matrix: Matrix, may_change: Array) -> Orthonormalised | None
     changed = sparse.csr_array((values, columns, starts), matrix.shape, copy=True)
     changed.eliminate_zeros()
 
-    # Each group has a square, row by row. All other rows get those of the identity.
+    # The kernel wrote a square block for each group. Unchanged rows get rows of the identity.
     widths = np.repeat(sizes, sizes)
     rows, is_used = np.repeat(members, widths), np.repeat(is_member_changed, widths)
     partners = members[items_of(starts_of(sizes), np.repeat(np.arange(len(sizes)), sizes))]
@@ -80,6 +82,7 @@ def _groups(matrix: Matrix, may_change: Array) -> tuple[Array, Array]:
     own = abs(matrix[rows])
     least, most = (end.reduceat(own.data, own.indptr[:-1]) for end in (np.minimum, np.maximum))
     is_even, own.data[:] = most <= _MOST_SPREAD * least, 1.0
+    # The sum of a random number for each column is a hash of the row's columns.
     rows, hashes = rows[is_even], (own @ np.random.default_rng(0).random(own.shape[1]))[is_even]
     _, firsts, sizes = np.unique(hashes, return_index=True, return_counts=True)
     is_group = (sizes > 1) & (sizes <= np.minimum(lengths[rows[firsts]], _MOST_ROWS))

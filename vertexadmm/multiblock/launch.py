@@ -35,7 +35,7 @@ _MOST_CACHED = 2**22
 
 
 def change_for(flat: Flat, options: Options, settings: Settings, prove: bool) -> ChangeOfVariables:
-    """Without a proof the residuals are all the evidence, so they must be the stated problem's."""
+    """No variables change without `prove`, as only the proof checks the original problem."""
     may_change = prove and options.scaling and _may_have("has_changed_variables", settings)
     return ChangeOfVariables(flat, may_change)
 
@@ -46,7 +46,7 @@ def graph_of(model: TwoBlock) -> Graph:
     first, second = model.links.first, model.links.second
     left, right = np.where(is_right[first], second, first), np.where(is_right[first], first, second)
     graph = Graph(numbers[left], numbers[right], (int((~is_right).sum()), int(is_right.sum())))
-    _ = graph._locality  # any run needs it, and here it is found beside other work
+    _ = graph._locality  # the run needs this order; find it while the program is being made
     return graph
 
 
@@ -87,7 +87,7 @@ def program_for(
     if options.convergence == "auto":
         options = options._replace(convergence="global")
     program = TwoBlockADMM(model, options, method, gaps, certifier, may_sleep, **values)
-    # Those that are false are left out, or the checkpoints of 0.1.0 would not fit.
+    # Attributes are part of a checkpoint's identity. 0.1.0 had neither, so set only true ones.
     marks = {"has_single_history": is_single, "has_changed_variables": certifier.change.is_made}
     vars(program).update({name: True for name, holds in marks.items() if holds})
     return program
@@ -134,7 +134,7 @@ def _has_single_history(model: TwoBlock, depth: int, settings: Settings) -> bool
 
 
 def _may_have(mark: str, settings: Settings) -> bool:
-    """A run that resumes goes on as it began: with this attribute of the program, or without."""
+    """Whether the program may have this attribute: not if it resumes a run that lacked it."""
     checkpoints: Any = settings.get("checkpoint")
     header = checkpoints and checkpoints._to_resume(bool(settings.get("resume")))
     return not header or mark in header["options"]

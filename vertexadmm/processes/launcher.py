@@ -1,6 +1,5 @@
 """The launcher process: wait for a request, fork the workers, and end them all if one fails."""
 
-import contextlib
 import gc
 import importlib
 import os
@@ -30,8 +29,7 @@ def main(lifeline: int, reports: int, shared_file: int, stop_pipe: int, answers:
     with open(lifeline, "rb", buffering=0, closefd=False) as stream:
         messages = msgpack.Unpacker(stream)
         while isinstance(request := next(messages, None), str):
-            with contextlib.suppress(Exception):  # it fails again, and is reported, with the task
-                importlib.import_module(request)
+            pickling.import_ahead(request)
     if request is None:
         os._exit(0)
     pickled_task, inputs, mail, heeds_stop, reserves_output, sys.path[:] = pickling.read_shared(

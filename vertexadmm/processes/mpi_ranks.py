@@ -1,7 +1,6 @@
 """MPI's ranks as a run's workers. The first is also the caller: it hands out the tasks."""
 
 import contextlib
-import importlib
 import pickle
 import socket
 import sys
@@ -17,7 +16,7 @@ from ..native.by_value import pickle_by_value
 from ..resources import allowed_cores, share_of_cores
 from . import failures
 from .mpi_transport import MpiTransport, PeerFailed, finish_transfers, pieces, wait_until
-from .pickling import from_frames, room_for, to_frames, without_patterns
+from .pickling import from_frames, import_ahead, room_for, to_frames, without_patterns
 
 _OBJECT_TAG = 2
 # How long a rank that has failed waits for the others to finish their superstep.
@@ -40,7 +39,7 @@ class Ranks:
         return all(other == value for other in self._everyone.allgather(value))
 
     def preload(self, module: str) -> None:
-        """As `WorkerPool.preload`."""
+        """Have the other ranks import one of our modules now, while they wait for a task."""
         if module not in self._preloaded:
             self._preloaded.add(module)
             with signals.postponed(), self._all_or_nothing():
@@ -85,8 +84,7 @@ class Ranks:
         if (request := self._receive(0)) is None:
             return False
         if isinstance(request, str):
-            with contextlib.suppress(Exception):  # it fails again, and is reported, with the task
-                importlib.import_module(request)
+            import_ahead(request)
             return True
         pickled, mail, sys.path[:], reserves_output, given = request
 

@@ -1,5 +1,7 @@
 """Pickles that cross to other processes, with their arrays uncopied."""
 
+import contextlib
+import importlib
 import os
 import pickle
 import tempfile
@@ -8,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# Shorter arrays are sent without a look. Others are compared a piece at a time, to stop early.
-_LEAST_REPEATED, _WORDS_AT_ONCE = 1 << 16, 1 << 15
+# An array with fewer bytes than this is not searched for a pattern.
+_LEAST_REPEATED = 1 << 16
+# The search compares this many words at a time, so that it can stop at the first difference.
+_WORDS_AT_ONCE = 1 << 15
 
 
 class Frame(NamedTuple):
@@ -30,7 +34,10 @@ def to_frames(value: object) -> tuple[list[Frame], list[memoryview]]:
 
 
 def room_for(frames: Iterable[Frame]) -> list[memoryview]:
-    """With the patterns filled in. Private memory gets huge pages, unlike shared memory."""
+    """Memory to receive the frames in. Those that have a pattern are filled with it.
+
+    The memory is private, because shared memory gets no huge pages.
+    """
     contents = []
     for length, pattern in frames:
         words = (np.zeros if pattern == 0 else np.empty)(-(-length // 8), np.int64)
@@ -41,6 +48,7 @@ def room_for(frames: Iterable[Frame]) -> list[memoryview]:
 
 
 def without_patterns(frames: list[Frame], contents: list[memoryview]) -> list[memoryview]:
+    """The contents that must be transferred, because no pattern describes them."""
     return [own for (_, pattern), own in zip(frames, contents, strict=True) if pattern is None]
 
 
@@ -59,6 +67,12 @@ def _pattern_of(content: memoryview) -> int | None:
 
 #: A pickle in the shared file: its frames, and the offset of each that was written.
 SharedPickle = tuple[list[Frame], list[int]]
+
+
+def import_ahead(module: str) -> None:
+    """Import what a pickle will need. An error is left to arise, and be reported, with that."""
+    with contextlib.suppress(Exception):
+        importlib.import_module(module)
 
 
 def open_shared_file() -> int:

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from .. import signals
 from ..engine.runtime.transport import Alone, MailboxSizes, WorkerContext
@@ -11,6 +11,9 @@ from ..errors import InputError
 from ..resources import usable_threads
 from . import mpi_world
 from .pool import WorkerPool
+
+if TYPE_CHECKING:
+    from .mpi_ranks import Ranks
 
 #: The pool that `started_ahead` has started, until a run takes it.
 _waiting: ContextVar[list[WorkerPool] | None] = ContextVar("pool", default=None)
@@ -59,10 +62,15 @@ def started_ahead(count: int | None, module: str | None = None) -> Iterator[None
     `count` is the setting `workers`. Without it, only MPI's ranks are known to be needed.
     """
     with contextlib.ExitStack() as stack:
-        if (count or 1) > 1 and not (mpi_world.ranks or _waiting.get()):
-            stack.callback(_waiting.reset, _waiting.set([stack.enter_context(WorkerPool())]))
-        ranks = mpi_world.ranks if count != 1 else None
-        if module and (workers := ranks or next(iter(_waiting.get() or ()), None)):
+        workers: WorkerPool | Ranks | None = None
+        if mpi_world.ranks:
+            workers = None if count == 1 else mpi_world.ranks
+        elif waiting := _waiting.get():  # an enclosing block has started them
+            workers = waiting[0]
+        elif count and count > 1:
+            workers = pool = stack.enter_context(WorkerPool())
+            stack.callback(_waiting.reset, _waiting.set([pool]))
+        if workers and module:
             workers.preload(module)
         yield
 

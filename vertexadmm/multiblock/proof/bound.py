@@ -62,8 +62,11 @@ class DualBound:
                 found = min(found, self._search(y, ~is_noise, wanted), key=lambda gap: gap.size)
         return found
 
-    def holds_exactly(self, gap: Gap, allowed: float) -> bool:
-        """Whether the gap is allowed even with what rounding hides, or is lost in the data's."""
+    def survives_rounding(self, gap: Gap, allowed: float) -> bool:
+        """Whether the gap, plus what rounding hides of it, is at most `allowed`.
+
+        More is allowed if the rounding of the problem's own bounds moves the optimum by more.
+        """
         hidden = self._charges.hidden_by_rounding(gap.y)
         return gap.size + hidden <= max(allowed, self._charges.rounding_in_data(gap.y))
 
@@ -99,9 +102,9 @@ class DualBound:
         return best
 
     def _rows_of_stuck(self, held: Array, is_moving: Array) -> Array:
-        """A mask of the multipliers that must move again, or some held cost could not be cancelled.
+        """A mask of the rows of the held columns that are stuck.
 
-        A column is stuck if it has a cost, and none of its rows' multipliers is moving.
+        A column is stuck if it has a cost, and no moving multiplier that could cancel it.
         """
         sizes = abs(self._slopes[held])
         is_stuck = (sizes @ is_moving == 0) & self._charges.has_cost(held)

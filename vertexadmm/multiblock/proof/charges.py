@@ -22,9 +22,11 @@ _LAST_BIT = 2.0**-52
 
 
 class Charges:
-    """At one point x. The reduced costs are the objective's slopes plus `slopes @ point`.
+    """The charges at one point x, for whatever multipliers `DualBound` tries.
 
-    `curvature` is that of each variable that the quadratic joins to no other, and else 0.
+    It passes those as `point`, and the reduced costs are the objective's own slopes plus
+    `slopes @ point`. `curvature` is the quadratic's diagonal, or 0 where a variable has
+    cross terms.
     """
 
     def __init__(self, program: ConvexQP, x: Array, curvature: Array, slopes: Matrix) -> None:
@@ -34,7 +36,7 @@ class Charges:
         cost, weight, centre, x = (
             as_floats(vector, width) for vector in (program.cost, program.weight, program.centre, x)
         )
-        self._cost, self._terms = cost, (curvature, weight, centre, x)
+        self._cost, self._x, self._terms = cost, x, (curvature, weight, centre, x)
         row_bounds = (as_floats(ends, height) for ends in (program.row_lower, program.row_upper))
         self._rows = (*row_bounds, *product_and_size(program.matrix, x))
 
@@ -62,7 +64,7 @@ class Charges:
 
         At a huge point, to which an iterate can drift, this may exceed the objective itself.
         """
-        (_, _, activity, sizes), x, bounds = self._rows, self._terms[-1], self._faced_bounds(y)
+        (_, _, activity, sizes), x, bounds = self._rows, self._x, self._faced_bounds(y)
         misses, forgiven = activity - bounds, ROUNDING * sizes
         charged = misses - misses.clip(-forgiven, forgiven)
         left_out = dot(y, accurate_residuals(self._matrix, x, bounds) - charged)
@@ -71,7 +73,7 @@ class Charges:
 
     def rounding_in_data(self, y: Array) -> float:
         """How far the optimum moves if the bounds that hold it change in their last bit."""
-        x, (lower, upper) = self._terms[-1], self._given_bounds
+        x, (lower, upper) = self._x, self._given_bounds
         of_variables = abs(self._cost * x).sum(where=(x == lower) | (x == upper))
         return float(_LAST_BIT * (dot(abs(y), abs(self._faced_bounds(y))) + of_variables))
 

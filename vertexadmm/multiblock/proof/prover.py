@@ -18,8 +18,8 @@ from .polish import polished
 # In tolerances: the gap to prove, and how far a row may be out.
 GAP, _VIOLATION = 10, 100
 _LEAST_EFFORT = 1_000
-# However tight `tol` is, rounding may hide as much of the gap as this tolerance would allow.
-_SURE_TOL = 1e-6
+# The gap plus what rounding hides must meet `tol`, or this tolerance if `tol` is tighter.
+_ROUNDING_TOL = 1e-6
 
 
 class Prover:
@@ -85,14 +85,14 @@ class Prover:
         program = self._program
         floor = min(floor, _size_of_terms(program, x))
         scale = abs(program.objective(x)) + floor
-        wanted, with_rounding = GAP * self._tol * scale, GAP * max(self._tol, _SURE_TOL) * scale
+        wanted, with_rounding = GAP * self._tol * scale, GAP * max(self._tol, _ROUNDING_TOL) * scale
         # Nearly parallel columns, as in a fit to years, are beyond the sparse solvers.
         for is_dense in (
             (False, True) if program.quadratic.nnz or program.weight.any() else (False,)
         ):
             least_norm = LeastNorm(lambda: self.is_cheap, _LEAST_EFFORT + iterations, is_dense)
             gap = (bound := DualBound(program, x, least_norm)).gap(y, wanted)
-            if gap.size <= wanted and bound.holds_exactly(gap, with_rounding):
+            if gap.size <= wanted and bound.survives_rounding(gap, with_rounding):
                 return gap.y
         return None
 

@@ -79,7 +79,7 @@ class _Balance(Equilibration):
         self.rows *= factors[labels[size:]]
 
     def repeat(self, rescale: Callable[[], bool], passes: int) -> None:
-        """Stop early if nothing changes, as in a matrix whose entries are all 1 or -1."""
+        """Call `rescale` up to `passes` times. A matrix of only 1 and -1 needs a single call."""
         for _ in range(passes):
             if not (rescale() or self._pieces):
                 return

@@ -96,6 +96,7 @@ def _taken(chosen: Array, arrays: Iterable[Array]) -> list[Array]:
 
 
 def _taken_if_any(chosen: Array, factors: Array, others: Array) -> list[Array]:
+    """Two empty arrays if the chosen `factors` are all 0."""
     if not (own := take(factors, chosen, skip_zeros=True)).any():
         return [np.zeros(0), np.zeros(0)]
     return [own, take(others, chosen, skip_zeros=True)]

@@ -160,7 +160,8 @@ class TwoBlock:
 
         def held(values: Array, otherwise: float = 0.0) -> Array:
             placed = np.full(size, otherwise) if otherwise else np.zeros(size)
-            if otherwise or values.view(np.int64).any():  # zeros take no memory until written
+            # Unwritten zeros take no memory. Bits are tested, as a digest tells -0.0 from 0.0.
+            if otherwise or values.view(np.int64).any():
                 placed[self.holder] = values
             return placed
 

@@ -59,7 +59,7 @@ class Certifier:
         self.proves = proves
         #: The point and the multipliers that `optimum` has proved.
         self.proven: tuple[Array, Array] | None = None
-        #: What the audit finds of those.
+        #: The audit of that point.
         self.findings: Findings | None = None
 
     def __deepcopy__(self, memo: Any) -> Self:

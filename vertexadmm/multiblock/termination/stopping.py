@@ -34,14 +34,14 @@ def answer_places(
 ) -> tuple[Array, Array, Array]:
     """Given these parts of the model end to end: which items belong to the answer, their places
     in it, and the factors that restore the user's units. The answer is x, and then y."""
-    size, direct = model.flat.size, np.flatnonzero(links < model.direct_links)
+    # x comes from the coordinates that hold a value, and y from local rows and direct links.
     columns = take(places_of(model.holder, len(model.owner), np.int32), coordinates)
-    holders, rows = np.flatnonzero(columns >= 0), len(coordinates) + np.arange(len(local_rows))
-    chosen = np.concatenate([holders, rows, len(coordinates) + len(rows) + direct])
-    of_rows = model.local_rows[local_rows], model.links.origin[links[direct]]
-    factors = np.ones(len(chosen))
-    factors[len(chosen) - len(direct) :] = model.roots[links[direct]]
-    return chosen, np.concatenate([columns[holders], *(size + own for own in of_rows)]), factors
+    holders, direct = np.flatnonzero(columns >= 0), np.flatnonzero(links < model.direct_links)
+    first_row, first_link = len(coordinates), len(coordinates) + len(local_rows)
+    chosen = np.concatenate([holders, np.arange(first_row, first_link), first_link + direct])
+    rows = np.append(model.local_rows[local_rows], model.links.origin[links[direct]])
+    factors = np.append(np.ones(len(holders) + len(local_rows)), model.roots[links[direct]])
+    return chosen, np.append(columns[holders], model.flat.size + rows), factors
 
 
 class StatedPart(NamedTuple):
